@@ -17,9 +17,8 @@ from trigpoint.client.cluster import Cluster
 from trigpoint.client.importer import import_files
 from trigpoint.client.install import install
 
-UPGRADE_FROM = None
-"""The commit or tag to upgrade from: set it to the latest release. None stands for the oldest
-commit whose migrations have not been rewritten since."""
+UPGRADE_FROM = "331fd54"
+"""The commit of the latest release."""
 
 CATALOGUE = """
     WITH relation AS (SELECT * FROM pg_class WHERE relnamespace = 'trigpoint'::regnamespace)
@@ -96,19 +95,15 @@ def git(*arguments):
 
 def check_out_earlier(folder):
     try:
-        rewritten = ("log", "-1", "--format=%H", "--diff-filter=MDR", "--", "migrations/versions")
-        added = ("log", "-1", "--format=%H", "--diff-filter=A", "--", "sql/extension/80_watch.sql")
-        oldest = b"".join([git(*rewritten), git(*added)]).decode().split()
-        commit = UPGRADE_FROM or git("rev-list", "-1", *oldest).decode().strip()
-        git("diff", "--exit-code", "--diff-filter=MDR", commit, "--", "migrations/versions")
-        archive = git("archive", commit, "pyext", "sql", "migrations")
+        git("diff", "--exit-code", "--diff-filter=MDR", UPGRADE_FROM, "--", "migrations/versions")
+        archive = git("archive", UPGRADE_FROM, "pyext", "sql", "migrations")
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             for member in files:
                 if content := member.isfile() and files.extractfile(member):
                     (folder / member.name).parent.mkdir(parents=True, exist_ok=True)
                     (folder / member.name).write_bytes(content.read())
     except (OSError, subprocess.CalledProcessError):
-        assert not (UPGRADE_FROM and has_commit(UPGRADE_FROM)), "a released migration has changed"
+        assert not has_commit(UPGRADE_FROM), "a released migration has changed"
         # With no history, as in a source archive, this tree stands in for the earlier one.
         for name in ("pyext", "sql", "migrations"):
             shutil.copytree(ROOT / name, folder / name)
