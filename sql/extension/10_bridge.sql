@@ -15,7 +15,7 @@ if loaded not in (None, release):
 if loaded is None and directory not in sys.path:
     sys.path.insert(0, directory)
 try:
-    from trigpoint.server.dispatch import dispatch
+    from trigpoint.server.bridge.dispatch import dispatch
 except ImportError as error:
     sys.path_importer_cache.pop(directory, None)
     return json.dumps({"error": {
@@ -57,7 +57,7 @@ CREATE OR REPLACE FUNCTION trigpoint._in_one_snapshot() RETURNS void
 LANGUAGE plpython3u STABLE SET search_path FROM CURRENT AS $python$
 import sys
 
-database = sys.modules.get("trigpoint.server.database")
+database = sys.modules.get("trigpoint.server.bridge.database")
 if database:
     database.run_pending_read()
 $python$;

@@ -28,7 +28,7 @@ BEGIN
 
     BEGIN
         RETURN QUERY SELECT *, NULL
-        FROM jsonb_to_recordset(trigpoint._call('version.parts', '[]')) AS r(part text, version text);
+        FROM jsonb_to_recordset(trigpoint._call('functions.version.parts', '[]')) AS r(part text, version text);
     EXCEPTION WHEN OTHERS THEN
         GET STACKED DIAGNOSTICS hint = PG_EXCEPTION_HINT;
         RETURN QUERY VALUES ('pyext', NULL, SQLERRM || '. ' || hint);

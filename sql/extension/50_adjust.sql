@@ -9,8 +9,9 @@ CREATE OR REPLACE FUNCTION trigpoint.adjust(
     area geometry DEFAULT NULL,
     options jsonb DEFAULT NULL
 ) RETURNS bigint LANGUAGE sql SET search_path FROM CURRENT AS $$
-    SELECT trigpoint._call('adjustment.adjust', jsonb_build_array(
-        network, system, model, fixed, datum, stations, observations, area::text, options))::bigint
+    SELECT trigpoint._call('tasks.adjust.run', jsonb_build_array(jsonb_build_object(
+        'network', network, 'system', system, 'model', model, 'fixed', fixed, 'datum', datum,
+        'stations', stations, 'observations', observations, 'area', area::text, 'options', options)))::bigint
 $$;
 COMMENT ON FUNCTION trigpoint.adjust IS 'Adjusts a network, or a subset of it, by least squares. Returns the adjustment_id under which the views show the result.';
 
@@ -25,8 +26,9 @@ CREATE OR REPLACE FUNCTION trigpoint.preanalyse(
     area geometry DEFAULT NULL,
     options jsonb DEFAULT NULL
 ) RETURNS bigint LANGUAGE sql SET search_path FROM CURRENT AS $$
-    SELECT trigpoint._call('adjustment.preanalyse', jsonb_build_array(
-        network, system, model, fixed, datum, stations, observations, area::text, options))::bigint
+    SELECT trigpoint._call('tasks.adjust.run', jsonb_build_array(jsonb_build_object(
+        'network', network, 'system', system, 'model', model, 'fixed', fixed, 'datum', datum,
+        'stations', stations, 'observations', observations, 'area', area::text, 'options', options), true))::bigint
 $$;
 COMMENT ON FUNCTION trigpoint.preanalyse IS 'As adjust, from geometry and sigmas alone: the precision and reliability that planned and measured observations will give.';
 

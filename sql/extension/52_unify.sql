@@ -5,7 +5,7 @@ CREATE OR REPLACE FUNCTION trigpoint.unify(
     stations text[] DEFAULT NULL,
     area geometry DEFAULT NULL
 ) RETURNS bigint LANGUAGE sql SET search_path FROM CURRENT AS $$
-    SELECT trigpoint._call('unification.unify',
-        jsonb_build_array(network, tolerance, options, stations, area::text))::bigint
+    SELECT trigpoint._call('tasks.unify.run', jsonb_build_array(jsonb_build_object(
+        'network', network, 'tolerance', tolerance, 'options', options, 'stations', stations, 'area', area::text)))::bigint
 $$;
 COMMENT ON FUNCTION trigpoint.unify IS 'Gives every station consistent coordinates in each of the network''s plane systems, fitted to that system''s stable stations. The tolerance is in metres. Returns the unification_id.';

@@ -4,7 +4,7 @@ CREATE OR REPLACE FUNCTION trigpoint.traverse(
     system text DEFAULT NULL,
     options jsonb DEFAULT NULL
 ) RETURNS bigint LANGUAGE sql SET search_path FROM CURRENT AS $$
-    SELECT trigpoint._call('traverse.traverse', jsonb_build_array(network, route, system, options))::bigint
+    SELECT trigpoint._call('tasks.traverse.run', jsonb_build_array(network, route, system, options))::bigint
 $$;
 COMMENT ON FUNCTION trigpoint.traverse IS 'Closes a traverse and adjusts it by five methods. The route may be left out if the network holds only one. Returns the traverse_id under which the views show the result.';
 
@@ -20,7 +20,7 @@ CREATE OR REPLACE FUNCTION trigpoint.loop_misclosures(
     d_north float8, d_east float8, d_height float8, misclosure float8, ppm float8, sigma float8,
     test float8, passed boolean)
 LANGUAGE sql SET search_path FROM CURRENT AS $$
-    SELECT * FROM jsonb_to_recordset(trigpoint._call('loops.loop_misclosures', jsonb_build_array(
+    SELECT * FROM jsonb_to_recordset(trigpoint._call('tasks.loop_misclosures.run', jsonb_build_array(
         network, system, stations, observations, area::text, options))) AS r(@columns@)
 $$;
 COMMENT ON FUNCTION trigpoint.loop_misclosures IS 'Misclosures of GNSS baselines and of levelling, in metres, round short independent loops and along lines between fixed stations. It needs no adjustment and stores nothing.';

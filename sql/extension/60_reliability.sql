@@ -1,6 +1,6 @@
 CREATE OR REPLACE FUNCTION trigpoint.robustness(adjustment_id bigint, options jsonb DEFAULT NULL)
 RETURNS text LANGUAGE sql SET search_path FROM CURRENT AS $$
-    SELECT trigpoint._call('influence.robustness', jsonb_build_array(adjustment_id, options)) #>> '{}'
+    SELECT trigpoint._call('tasks.robustness.run', jsonb_build_array(adjustment_id, options)) #>> '{}'
 $$;
 COMMENT ON FUNCTION trigpoint.robustness IS 'Fills station_shift, observation_shift, station_strain and triangle_strain for an adjustment or pre-analysis. Returns the form that it used: exact or local.';
 
@@ -9,7 +9,7 @@ RETURNS TABLE (
     component text, station text, d_north float8, d_east float8, d_height float8, shift float8)
 LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
     SELECT * FROM jsonb_to_recordset(trigpoint._call(
-        'influence.blunder_effect', jsonb_build_array(adjustment_id, observation_id))) AS r(@columns@)
+        'tasks.blunder_effect.run', jsonb_build_array(adjustment_id, observation_id))) AS r(@columns@)
 $$;
 COMMENT ON FUNCTION trigpoint.blunder_effect IS 'How far every station moves, in metres, if one observation is too large by its minimal detectable error.';
 
@@ -20,7 +20,7 @@ RETURNS TABLE (
     semi_major float8, semi_minor float8, azimuth float8, covariance float8[],
     scaled_by_sigma0 boolean)
 LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
-    SELECT * FROM jsonb_to_recordset(trigpoint._call('influence.station_covariance',
+    SELECT * FROM jsonb_to_recordset(trigpoint._call('tasks.station_covariance.run',
         jsonb_build_array(adjustment_id, from_station, to_station))) AS r(@columns@)
 $$;
 COMMENT ON FUNCTION trigpoint.station_covariance IS 'The precision of the line between any two stations, their relative standard ellipse, and the 6 x 6 covariance of their north, east and height. Metres, with sigma_azimuth in arc-seconds and azimuth in degrees.';
@@ -34,7 +34,7 @@ RETURNS TABLE (
 LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 DECLARE
     used text := trigpoint._call(
-        'blunders.find_blunders', jsonb_build_array(adjustment_id, method, options)) #>> '{}';
+        'tasks.find_blunders.run', jsonb_build_array(adjustment_id, method, options)) #>> '{}';
 BEGIN
     RETURN QUERY
     SELECT b.rank, b.observation_id, b.component, b.kind, b.from_station, b.to_station,
@@ -51,6 +51,6 @@ RETURNS TABLE (
     factor float8, sigma_factor float8, iterations integer)
 LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
     SELECT * FROM jsonb_to_recordset(trigpoint._call(
-        'blunders.variance_components', jsonb_build_array(adjustment_id, group_by))) AS r(@columns@)
+        'tasks.variance_components.run', jsonb_build_array(adjustment_id, group_by))) AS r(@columns@)
 $$;
 COMMENT ON FUNCTION trigpoint.variance_components IS 'The factor by which each group''s sigmas should be multiplied, for groups by any of kind, campaign and instrument. Changes no observation.';

@@ -13,7 +13,7 @@ CREATE OR REPLACE FUNCTION trigpoint.design(
     area geometry DEFAULT NULL,
     options jsonb DEFAULT NULL
 ) RETURNS bigint LANGUAGE sql SET search_path FROM CURRENT AS $$
-    SELECT trigpoint._call('design.design', jsonb_build_array(
+    SELECT trigpoint._call('tasks.design.run', jsonb_build_array(
         jsonb_build_object('network', network, 'system', system, 'fixed', fixed, 'datum', datum,
             'stations', stations, 'area', area::text, 'options', options),
         jsonb_build_object('lines', lines, 'budget', budget, 'max_changes', max_changes,

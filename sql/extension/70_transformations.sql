@@ -3,7 +3,7 @@ CREATE OR REPLACE FUNCTION trigpoint.fit_transformation(
     options jsonb DEFAULT '{}', from_set text DEFAULT NULL, to_set text DEFAULT NULL,
     stations text[] DEFAULT NULL, area geometry DEFAULT NULL)
 RETURNS bigint LANGUAGE sql SET search_path FROM CURRENT AS $$
-    SELECT trigpoint._call('transformation.fit', jsonb_build_array(
+    SELECT trigpoint._call('tasks.fit_transformation.run', jsonb_build_array(
         network, from_system, to_system, method, options, from_set, to_set, stations, area::text))::bigint
 $$;
 COMMENT ON FUNCTION trigpoint.fit_transformation IS 'Fits a transformation to the stations known on both sides, and returns its id. Methods: shift, rigid, similarity, affine, seven_parameter, interpolated. With no set named, it takes the latest unification if that has both systems, and otherwise the registered coordinates.';
@@ -31,7 +31,7 @@ BEGIN
     END IF;
     IF NOT FOUND THEN
         SELECT * INTO source, target, extent, srids, m, bend
-        FROM jsonb_to_record(trigpoint._call('transformation_use.just_fitted', jsonb_build_array(transformation_id, inverse)))
+        FROM jsonb_to_record(trigpoint._call('functions.transform.just_fitted', jsonb_build_array(transformation_id, inverse)))
             AS r(source integer, target integer, extent geometry, srids integer[], m float8[], bend text);
     END IF;
     IF NOT (ST_SRID(geom) IN (source, 0) AND geom @ extent) THEN
@@ -86,7 +86,7 @@ COMMENT ON FUNCTION trigpoint._object_to_geometry IS 'Internal: raises the error
 CREATE OR REPLACE FUNCTION trigpoint._bend(geom geometry, transformation_id bigint, version text, inverse boolean)
 RETURNS geometry LANGUAGE plpgsql STABLE STRICT SET search_path FROM CURRENT AS $$
 BEGIN
-    RETURN ST_GeomFromWKB(decode(trigpoint._call('transformation_use.bend', jsonb_build_array(
+    RETURN ST_GeomFromWKB(decode(trigpoint._call('functions.transform.bend', jsonb_build_array(
         encode(ST_AsBinary(geom, 'NDR'), 'hex'), ST_Zmflag(geom) >= 2, transformation_id, version,
         inverse)) #>> '{}', 'hex'));
 END $$;
@@ -109,7 +109,7 @@ BEGIN
         SELECT from_system, to_system, from_srid, to_srid, from_extent
         FROM trigpoint.result_transformation WHERE result_id = transformation_id
         UNION ALL
-        SELECT * FROM jsonb_to_record(trigpoint._call('transformation_use.just_fitted', jsonb_build_array(transformation_id, false)))
+        SELECT * FROM jsonb_to_record(trigpoint._call('functions.transform.just_fitted', jsonb_build_array(transformation_id, false)))
             AS r(from_system text, to_system text, source integer, target integer, extent geometry)
         LIMIT 1) AS stored
     JOIN trigpoint.system a ON a.system = from_system JOIN trigpoint.system b ON b.system = to_system;
@@ -150,13 +150,13 @@ COMMENT ON FUNCTION trigpoint._area IS 'Internal: area in square metres, on the 
 CREATE OR REPLACE FUNCTION trigpoint.transformation_pipeline(
     transformation_id bigint, grid_file text DEFAULT NULL, east_first boolean DEFAULT false)
 RETURNS text LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
-    SELECT trigpoint._call('transformation_use.pipeline',
+    SELECT trigpoint._call('functions.transform.pipeline',
         jsonb_build_array(transformation_id, grid_file, east_first)) #>> '{}'
 $$;
 COMMENT ON FUNCTION trigpoint.transformation_pipeline IS 'A transformation as a PROJ pipeline. Its axes are in each system''s official order, as GDAL expects, unless east_first is true. An interpolated one reads grid_file, which trigpoint.transformation_grid makes.';
 
 CREATE OR REPLACE FUNCTION trigpoint.transformation_grid(transformation_id bigint) RETURNS bytea
 LANGUAGE sql STABLE STRICT SET search_path FROM CURRENT AS $$
-    SELECT decode(trigpoint._call('transformation_use.grid', jsonb_build_array(transformation_id)) #>> '{}', 'base64')
+    SELECT decode(trigpoint._call('functions.transform.grid', jsonb_build_array(transformation_id)) #>> '{}', 'base64')
 $$;
 COMMENT ON FUNCTION trigpoint.transformation_grid IS 'The NTv2 file that the pipeline of an interpolated transformation reads. It is of no use without that pipeline.';

@@ -12,7 +12,7 @@ CREATE OR REPLACE FUNCTION trigpoint.watch(
     tolerance float8 DEFAULT NULL,
     at_commit boolean DEFAULT false
 ) RETURNS bigint LANGUAGE sql SET search_path FROM CURRENT SET extra_float_digits = 1 AS $$
-    SELECT trigpoint._call('watch.watch', jsonb_build_array(network, task, at_commit, jsonb_build_object(
+    SELECT trigpoint._call('functions.watch.watch', jsonb_build_array(network, task, at_commit, jsonb_build_object(
         'options', options, 'system', system, 'model', model, 'fixed', fixed, 'datum', datum,
         'stations', stations, 'observations', observations, 'area', area::text, 'tolerance', tolerance)))::bigint
 $$;

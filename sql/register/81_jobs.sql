@@ -93,11 +93,12 @@ BEGIN
             HINT = 'Remove the watch, and make it again as another role.';
     END IF;
     EXECUTE format(
-        $sql$CREATE FUNCTION %1$s(jsonb) RETURNS bigint LANGUAGE sql SECURITY DEFINER SET search_path FROM CURRENT
-             AS 'SELECT trigpoint._call(''watch.compute'', $1)::bigint';
+        $sql$CREATE FUNCTION %1$s(text, jsonb) RETURNS bigint LANGUAGE sql SECURITY DEFINER SET search_path FROM CURRENT
+             AS 'SELECT trigpoint._call($1, $2)::bigint';
              ALTER FUNCTION %1$s OWNER TO %2$I$sql$, runner, watch.owner);
-    EXECUTE format('SELECT %s($1)', runner) INTO result
-    USING jsonb_build_array(watch.network, watch.task, watch.arguments);
+    EXECUTE format('SELECT %s($1, $2)', runner) INTO result
+    USING format('tasks.%s.run', watch.task),
+        jsonb_build_array(watch.arguments || jsonb_build_object('network', watch.network));
     EXECUTE format('DROP FUNCTION %s', runner);
     RETURN result;
 END $$;
@@ -120,7 +121,7 @@ BEGIN
     -- This lock only shows trigpoint.job that the attempt is alive.
     PERFORM pg_try_advisory_xact_lock_shared(1953655143, (job % 2147483647)::integer);
     -- A connection that holds an older release, or none, is at fault itself, and the job is not.
-    PERFORM trigpoint._call('watch.load', '[]');
+    PERFORM trigpoint._call('functions.version.load', '[]');
     seen := trigpoint._input_mark(watch.network);
     BEGIN
         made := trigpoint._compute_as_owner(watch);

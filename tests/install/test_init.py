@@ -92,7 +92,7 @@ def test_the_local_cluster_is_private_survives_a_stop_and_is_mended_by_init(open
 
         (folder,) = home.glob(f"files/**/trigpoint/{release()}")
         shutil.rmtree(folder / "scipy")
-        (folder / "trigpoint/server/dispatch.py").unlink()
+        (folder / "trigpoint/server/bridge/dispatch.py").unlink()
         assert "cannot load" in problems(**own)["pyext"]
         assert trigpoint("init", **own).returncode == 0
         assert problems(**own) == {}

@@ -37,12 +37,13 @@ def st_transform(db, x, y, source, target):
 
 
 def in_server(db, code):
-    """Evaluate an expression over `server.systems` inside a STABLE function."""
+    """Evaluate an expression over `server.register.systems` inside a STABLE function."""
     db.rows("SELECT trigpoint.parse_angle('1')")
     db.rows(
         "CREATE OR REPLACE FUNCTION pg_temp.run() RETURNS float8[]"
         " LANGUAGE plpython3u STABLE AS $$\n"
-        "import numpy as np\nfrom trigpoint.server.systems import from_map, load_system, to_map\n"
+        "import numpy as np\n"
+        "from trigpoint.server.register.systems import from_map, load_system, to_map\n"
         f"return np.ravel({code}).tolist()$$"
     )
     return db.value("SELECT pg_temp.run()")

@@ -54,7 +54,7 @@ class Worker:
         connection.execute("SET application_name = 'trigpoint worker'")
         connection.execute("SET default_transaction_isolation = 'read committed'")
         connection.execute("LISTEN trigpoint")
-        connection.execute("SELECT trigpoint._call('watch.load', '[]')")
+        connection.execute("SELECT trigpoint._call('functions.version.load', '[]')")
         self._tell(f'Waiting for jobs in database "{connection.info.dbname}".')
         return connection
 

@@ -1,0 +1,1 @@
+"""Assembles what was read into a survey for the engine: model, control and heights."""

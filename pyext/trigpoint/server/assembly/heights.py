@@ -1,0 +1,117 @@
+"""Brings heights above sea level and above the ellipsoid onto one footing for an adjustment."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trigpoint.adjustment.survey import LEVELS, UP, VECTORS, Kind, Survey
+from trigpoint.arrays import Bools, Floats
+from trigpoint.errors import MissingDataError, quoted
+from trigpoint.server.register.coordinates import CoordinateRows
+
+GEOID_HINT = (
+    'Set station.geoid_height, load a grid with "trigpoint geoid" and name it in '
+    'network.geoid_grid, or pass the option "geoid_height".'
+)
+
+
+@dataclass(frozen=True)
+class Heights:
+    """The engine's third coordinate, which is the height above sea level plus `geoid`."""
+
+    given: Floats
+    start: Floats
+    geoid: Floats
+    sea_level_known: Bools
+    """Whether the coordinate minus `geoid` may be reported as a height above sea level."""
+    ellipsoidal_known: Bools
+    warnings: list[str]
+
+
+def reconcile(
+    survey: Survey, rows: CoordinateRows, geoid: Floats, anchored: Bools, planned: bool
+) -> Heights:
+    """`anchored` marks the stations whose given height is more than a starting value."""
+    sea, ellipsoidal = rows.height, rows.ellipsoidal_height
+    everywhere = np.ones(len(sea), bool)
+    if survey.model == "local" or not survey.system.earth_centred:
+        # Classical datums take sea level for their ellipsoid.
+        use_sea = np.isfinite(sea).any() or not np.isfinite(ellipsoidal).any()
+        given = sea if use_sea else ellipsoidal
+        return Heights(
+            given,
+            given,
+            np.zeros(len(sea)),
+            everywhere & use_sea,
+            everywhere & ~np.bool(use_sea),
+            [],
+        )
+
+    geoid = np.where(np.isnan(geoid), ellipsoidal - sea, geoid)
+    known, observations = np.isfinite(geoid), survey.observations
+    filled = np.where(known, geoid, np.median(geoid[known]) if known.any() else 0.0)
+    start = np.where(np.isnan(ellipsoidal), sea + filled, ellipsoidal)
+    if known.all() or planned:
+        return Heights(
+            start, start, filled, known | np.isnan(ellipsoidal), known | np.isnan(sea), []
+        )
+
+    levelled = np.zeros(len(sea) + 1, bool)
+    levelled[observations.stations[observations.are(*LEVELS)]] = True
+    only_sea = np.isfinite(sea) & np.isnan(ellipsoidal)
+    counts = anchored if anchored.any() else everywhere & ~np.isfinite(ellipsoidal).any()
+    needs_geoid = ~known & (levelled[:-1] | (only_sea & counts))
+    on_ellipsoid = observations.are(*VECTORS).any() or bool(
+        np.any(~known & np.isfinite(ellipsoidal) & (anchored | ~anchored.any()))
+    )
+    if on_ellipsoid and needs_geoid.any():
+        raise MissingDataError(
+            f"station {quoted(survey.stations.names[needs_geoid])} has no geoid height",
+            detail="It is needed to combine heights above sea level with ellipsoidal ones.",
+            hint=GEOID_HINT,
+        )
+    if on_ellipsoid:
+        given = np.where(only_sea & ~known, np.nan, start)
+        return Heights(given, start, filled, known, everywhere, [])
+    warnings = []
+    if not known.any() and observations.are(Kind.DISTANCE, Kind.SLOPE_DISTANCE).any():
+        warnings.append(
+            "No geoid height is known, so distances are reduced to sea level instead of the "
+            f"ellipsoid: an error of 1 ppm for each 6.4 m of geoid height. {GEOID_HINT}"
+        )
+    given = np.where(np.isnan(sea) & ~known, np.nan, start)
+    return Heights(given, start, filled, everywhere, known, warnings)
+
+
+def for_reductions(
+    survey: Survey, start: Floats, geoid: Floats, mean_height: float | None, planned: bool
+) -> tuple[Floats, list[str]]:
+    """Fill in the heights that distances are reduced with, but that nothing gives or determines."""
+    observations, missing = survey.observations, np.isnan(start)
+    if planned:
+        return np.where(missing, (mean_height or 0) + geoid, start), []
+    missing &= ~survey.observed[:, UP]
+
+    def ends_of(kind: Kind) -> Bools:
+        touched = np.zeros(len(start) + 1, bool)
+        touched[observations.stations[observations.are(kind)]] = True
+        return touched[:-1] & missing
+
+    if (sloped := ends_of(Kind.SLOPE_DISTANCE)).any():
+        raise MissingDataError(
+            f"station {quoted(survey.stations.names[sloped])} has no height",
+            detail="A slope distance cannot be reduced without the heights of both its ends.",
+            hint="Give the heights, or observe height differences or zenith angles.",
+        )
+    level = ends_of(Kind.DISTANCE) & (survey.model != "local")
+    if not level.any():
+        return start, []
+    warnings = []
+    if mean_height is None:
+        others = (start - geoid)[np.isfinite(start)]
+        mean_height = float(np.median(others)) if len(others) else 0.0
+        warnings.append(
+            f"Distances at {quoted(survey.stations.names[level], 3)} are reduced from a height of "
+            f'{mean_height:.0f} m, as none is given. Give heights, or the option "mean_height".'
+        )
+    return np.where(level, mean_height + geoid, start), warnings

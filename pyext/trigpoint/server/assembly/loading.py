@@ -1,0 +1,216 @@
+"""Turns a request and what the register holds into a survey for the engine."""
+
+import typing
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trigpoint.adjustment import engine
+from trigpoint.adjustment.engine import Settings, Solution
+from trigpoint.adjustment.frame import Frame
+from trigpoint.adjustment.survey import (
+    LEVELS,
+    UP,
+    Kind,
+    Stations,
+    Survey,
+)
+from trigpoint.adjustment.weights import ErrorModel, standard_deviations
+from trigpoint.arrays import Floats, Ints
+from trigpoint.errors import MissingDataError
+from trigpoint.geodesy.system import System
+from trigpoint.quality.reliability import OutlierTest
+from trigpoint.server.assembly.control import choose_roles, with_weighted
+from trigpoint.server.assembly.heights import Heights, for_reductions, reconcile
+from trigpoint.server.assembly.model import (
+    ON_GRID,
+    check_kinds,
+    choose_model,
+    choose_parameters,
+    choose_system,
+    network_is_local,
+)
+from trigpoint.server.assembly.request import AdjustOptions, AdjustRequest
+from trigpoint.server.bridge.database import Row
+from trigpoint.server.register.coordinates import CoordinateRows, read_coordinates
+from trigpoint.server.register.geoid_grids import stated_geoid
+from trigpoint.server.register.network import read_network
+from trigpoint.server.register.observations import (
+    ObservationRows,
+    observed_stations,
+    read_correlations,
+    read_observations,
+)
+from trigpoint.server.register.stations import StationRows, read_stations
+from trigpoint.server.register.systems import from_map, load_system
+
+
+@dataclass(frozen=True)
+class Loaded:
+    network: Row
+    options: AdjustOptions
+    planned: bool
+    survey: Survey
+    """Weighted coordinates follow the register's observations, with an id of -1."""
+    errors: ErrorModel
+    direction_sets: np.ndarray
+    """The name of each register observation's set."""
+    start: Floats
+    heights: Heights
+    place: Floats
+    """(n, 2) longitude and latitude of the stations on the map."""
+    unused: dict[str, Ints]
+    """The ids of the observations that were left out, by reason."""
+    warnings: list[str]
+
+    @property
+    def settings(self) -> Settings:
+        options = self.options
+        return Settings(
+            options.max_iterations, options.convergence, options.omit_undetermined, self.planned
+        )
+
+    @property
+    def test(self) -> OutlierTest:
+        return OutlierTest(self.options.significance, self.options.power)
+
+    def solve(self) -> Solution:
+        return engine.adjust(
+            self.survey, self.settings, start=self.start, fallback=self.fallback(), weigh=self.weigh
+        )
+
+    @property
+    def weigh(self) -> typing.Callable[[Frame, Ints], Floats] | None:
+        """For the engine: None when `survey` holds final sigmas."""
+        observations, errors = self.survey.observations, self.errors
+        if not errors.depends_on_geometry(observations):
+            return None
+        return lambda frame, kept: standard_deviations(
+            observations.take(kept), errors.take(kept), frame
+        )
+
+    def fallback(self) -> Floats | None:
+        """Starting positions from the map, for stations with coordinates in other systems only."""
+        system = self.survey.system
+        wanted = np.isnan(self.start[:, 0]) & np.isfinite(self.place[:, 0])
+        if system.kind == "local" or not wanted.any():
+            return None
+        position = from_map(system, *self.place[wanted].T)
+        fallback = np.full_like(self.start, np.nan)
+        fallback[wanted, :UP] = np.column_stack(
+            system.projection.forward(*position) if system.projection else position
+        )
+        return fallback
+
+
+Proposer = typing.Callable[[ObservationRows, StationRows, CoordinateRows, System], ObservationRows]
+"""Returns the register's observations, followed by planned ones that are not in it."""
+
+
+def load_survey(
+    request: AdjustRequest,
+    options: AdjustOptions,
+    planned: bool = False,
+    propose: Proposer | None = None,
+) -> Loaded:
+    """Read everything that the request needs."""
+    network, subset = read_network(request.network), request.subset
+    named_system = request.system or network["system"]
+    system = load_system(named_system) if named_system else None
+    if system is None and subset.area is not None and network_is_local(request.network):
+        system = load_system("local")
+    names = subset.station_names(system.name if system else None)
+    if subset.observations is not None:
+        touched = observed_stations(subset)
+        names = touched if names is None else list(set(names).intersection(touched))
+    system, warnings = choose_system(request.network, names, options.set_name, system)
+    stations = read_stations(request.network, names)
+    coordinates = read_coordinates(request.network, names, stations, system, options.set_name)
+    rows, unused = _usable(read_observations(subset, names, stations), system, options, planned)
+    correlations = read_correlations(request.network, rows.observations)
+    if propose:
+        rows = propose(rows, stations, coordinates, system)
+    if not len(rows.observations):
+        raise _nothing_to_adjust(request, unused)
+    warnings += [f"{len(ids)} observation(s) left out: {why}." for why, ids in unused.items()]
+
+    model = choose_model(request.model, system, rows.observations)
+    survey = Survey(
+        Stations.of(stations.names, np.full((len(stations), 3), np.nan)),
+        rows.observations,
+        system,
+        model,
+        correlations,
+        choose_parameters(options),
+        options.refraction,
+        slopes_bear_on_height=options.dimensions == 3
+        or (options.dimensions is None and model in ("local", "geocentric")),
+    )
+    check_kinds(survey, options, planned)
+    held, datum, weighted = choose_roles(request, options, stations, coordinates)
+    geoid, _ = stated_geoid(
+        stations, options.geoid_grid or network["geoid_grid"], options.geoid_height
+    )
+    has_height = np.isfinite(coordinates.height) | np.isfinite(coordinates.ellipsoidal_height)
+    anchored = (held | datum | weighted)[:, UP] & has_height
+    heights = reconcile(survey, coordinates, geoid, anchored, planned)
+    start, assumed = for_reductions(
+        survey, heights.start, heights.geoid, options.mean_height, planned
+    )
+    given = np.column_stack([coordinates.position, start if planned else heights.given])
+    known = np.isfinite(given)
+    if planned and has_height.any():
+        known[:, UP] &= has_height | ~anchored.any()
+    observations, errors = with_weighted(
+        survey, rows, weighted & known & ~held, given, coordinates, heights.geoid
+    )
+    stations_given = Stations(stations.names, given, held & known, datum & known, heights.geoid)
+    return Loaded(
+        network=network,
+        options=options,
+        planned=planned,
+        survey=replace(survey, stations=stations_given, observations=observations),
+        errors=errors,
+        direction_sets=rows.labels.direction_set,
+        start=np.column_stack([coordinates.position, start]),
+        heights=heights,
+        place=stations.place,
+        unused=unused,
+        warnings=warnings + heights.warnings + assumed,
+    )
+
+
+def _usable(
+    rows: ObservationRows, system: System, options: AdjustOptions, planned: bool
+) -> tuple[ObservationRows, dict[str, Ints]]:
+    seen, own_system = rows.observations, rows.labels.system
+    foreign = seen.are(*ON_GRID, Kind.NORTH, Kind.EAST)
+    foreign[foreign] = [name not in (None, system.name) for name in own_system[foreign]]
+    reasons = {
+        "planned, with no value": np.isnan(seen.value[:, 0]) & (not planned),
+        f'in another system than "{system.name}"': foreign,
+        "not a height, in a one-dimensional adjustment": ~seen.are(*LEVELS)
+        & (options.dimensions == 1),
+        "for heights, in a two-dimensional adjustment": seen.are(*LEVELS, Kind.ZENITH_ANGLE)
+        & (options.dimensions == 2),
+    }
+    usable, unused = np.ones(len(seen), bool), {}
+    for reason, left in reasons.items():
+        if np.any(left & usable):
+            unused[reason] = seen.ids[left & usable]
+            usable &= ~left
+    along_axes = seen.are(Kind.NORTH, Kind.EAST)
+    seen.value[along_axes] *= system.unit if system.kind in ("projected", "local") else np.pi / 180
+    return rows.take(usable), unused
+
+
+def _nothing_to_adjust(request: AdjustRequest, unused: dict[str, Ints]) -> MissingDataError:
+    detail = "; ".join(f"{len(ids)} are {why}" for why, ids in unused.items())
+    return MissingDataError(
+        f'network "{request.network}" has no observations to adjust here',
+        detail=f"{detail}."
+        if detail
+        else "An observation counts if it is enabled and all its stations are in the subset.",
+        hint="For planned observations call trigpoint.preanalyse; for GNSS positions under "
+        "several origins, trigpoint.unify.",
+    )

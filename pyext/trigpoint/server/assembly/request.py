@@ -1,0 +1,106 @@
+"""The arguments and options of the tasks that can be watched: `adjust` and `unify`."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from trigpoint.server.bridge.arguments import require
+from trigpoint.server.register.stations import Subset
+
+DEFAULT_TOLERANCE = 0.2
+
+Unknown = Literal[
+    "scale",
+    "rotation",
+    "distance_scale",
+    "baseline_scale",
+    "azimuth_rotation",
+    "baseline_rotation_north",
+    "baseline_rotation_east",
+    "baseline_rotation_up",
+]
+
+
+@dataclass(frozen=True)
+class AdjustOptions:
+    set_name: str = "registered"
+    dimensions: Literal[1, 2, 3] | None = None
+    fixed_north: list[str] | None = None
+    fixed_east: list[str] | None = None
+    fixed_height: list[str] | None = None
+    weighted: list[str] | None = None
+    unknowns: list[Unknown] = field(default_factory=list)
+    omit_undetermined: bool = False
+    max_iterations: int = 30
+    convergence: float = 1e-5
+    geoid_grid: str | None = None
+    geoid_height: float | None = None
+    mean_height: float | None = None
+    refraction: float = 0.13
+    baselines_in_datum: bool = False
+    significance: float = 0.001
+    power: float = 0.8
+    global_significance: float = 0.05
+    scale_by_sigma0: bool = False
+    exaggeration: float | None = None
+    threads: int = 1
+
+    def __post_init__(self) -> None:
+        require("max_iterations", self.max_iterations >= 1, "at least 1")
+        require("convergence", 0 < self.convergence <= 0.01, "over 0 and at most 0.01 m")
+        require("geoid_height", abs(self.geoid_height or 0) < 200, "within 200 m of zero")
+        require("mean_height", abs(self.mean_height or 0) < 12_000, "within 12 km of zero")
+        require("refraction", abs(self.refraction) <= 10, "between -10 and 10")
+        require("significance", 0 < self.significance < 0.5, "between 0 and 0.5")
+        require("global_significance", 0 < self.global_significance < 0.5, "between 0 and 0.5")
+        require("power", 0.5 <= self.power < 1, "at least 0.5 and under 1")
+        require("exaggeration", self.exaggeration is None or self.exaggeration > 0, "positive")
+        require("threads", 1 <= self.threads <= 64, "from 1 to 64")
+
+
+@dataclass(frozen=True)
+class AdjustRequest:
+    """The SQL function's arguments, under their own names."""
+
+    network: str
+    system: str | None = None
+    model: str | None = None
+    fixed: list[str] | None = None
+    datum: list[str] | None = None
+    stations: list[str] | None = None
+    observations: list[int] | None = None
+    area: str | None = None
+    options: object = None
+
+    @property
+    def subset(self) -> Subset:
+        return Subset(self.network, self.stations, self.observations, self.area)
+
+
+@dataclass(frozen=True)
+class UnifyOptions:
+    method: Literal["drop_worst", "single_pass"] = "drop_worst"
+    tolerance_by_class: bool = False
+    min_stable: int = 3
+    systems: list[str] | None = None
+    set_name: str = "registered"
+    source: Literal["positions", "observations"] = "positions"
+    gnss_system: str | None = None
+    geoid_grid: str | None = None
+    geoid_height: float | None = None
+    height_tolerance: float = 1.5
+
+    def __post_init__(self) -> None:
+        require("min_stable", self.min_stable >= 2, "at least 2")
+        require("geoid_height", abs(self.geoid_height or 0) < 200, "within 200 m of zero")
+        require("height_tolerance", self.height_tolerance > 0, "positive")
+
+
+@dataclass(frozen=True)
+class UnifyRequest:
+    """The SQL function's arguments, under their own names."""
+
+    network: str
+    tolerance: float | None = None
+    options: object = None
+    stations: list[str] | None = None
+    area: str | None = None

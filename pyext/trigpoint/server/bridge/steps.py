@@ -1,0 +1,27 @@
+"""The shape that every task has."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from trigpoint import solver
+from trigpoint.progress import phase
+from trigpoint.server.bridge.database import in_one_snapshot
+
+Inputs = TypeVar("Inputs")
+Outcome = TypeVar("Outcome")
+Answer = TypeVar("Answer")
+
+
+def perform(
+    read: Callable[[], Inputs],
+    compute: Callable[[Inputs], Outcome],
+    store: Callable[[Inputs, Outcome], Answer],
+    threads: int = 1,
+) -> Answer:
+    """Read one snapshot, compute, and store. A task that stores nothing makes its rows instead."""
+    phase("reading")
+    inputs = in_one_snapshot(read)
+    with solver.threads(threads):
+        outcome = compute(inputs)
+    phase("storing")
+    return store(inputs, outcome)

@@ -1,0 +1,1 @@
+"""The SQL functions that answer at once, with no adjustment behind them."""

@@ -1,0 +1,1 @@
+"""Reads the register into arrays. Nothing here writes."""

@@ -1,0 +1,90 @@
+"""Reads one set of coordinates: a stored one by name, or those of the latest unification."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trigpoint.arrays import Floats, Ints
+from trigpoint.errors import MissingDataError
+from trigpoint.geodesy.system import System
+from trigpoint.server.bridge.database import query, read_columns, scalar
+
+UNIFIED = "unified"
+
+_GEOMETRY_AXES = {
+    "projected": ("east", "north", "coalesce(ellipsoidal_height, height)"),
+    "local": ("east", "north", "height"),
+    "geographic": ("longitude", "latitude", "coalesce(ellipsoidal_height, height)"),
+    "geocentric": ("ecef_x", "ecef_y", "ecef_z"),
+}
+
+
+@dataclass(frozen=True)
+class CoordinateSet:
+    """`xyz` is as in a geometry of the system, with NaN for a missing height."""
+
+    system: System
+    name: str
+    stations: list[str]
+    xyz: Floats
+    stale: bool
+
+    def among(self, rows: Ints) -> "CoordinateSet":
+        return replace(self, stations=[self.stations[row] for row in rows], xyz=self.xyz[rows])
+
+
+def relation(network: str, set_name: str) -> str:
+    """SQL for the set's rows. It needs the parameters `$network` and `$set_name`."""
+    stored = "FROM trigpoint.coordinate WHERE network = $network AND set_name = $set_name"
+    if set_name != UNIFIED or query(
+        f"SELECT 1 {stored} LIMIT 1", network=network, set_name=UNIFIED
+    ):
+        return f"(SELECT *, false AS stale {stored})"
+    absent = ("height", "latitude", "longitude", "ellipsoidal_height", "ecef_x", "ecef_y", "ecef_z")
+    return f"""(SELECT station, system, north, east, stale,
+                    {", ".join(f"NULL::float8 AS {column}" for column in absent)}
+                FROM trigpoint.unified_coordinate WHERE network = $network)"""
+
+
+def read_set(network: str, system: System, set_name: str) -> CoordinateSet:
+    x, y, z = _GEOMETRY_AXES[system.kind]
+    columns = read_columns(
+        f"""(SELECT * FROM {relation(network, set_name)} c
+             WHERE system = $system AND {x} IS NOT NULL ORDER BY station) c""",
+        {"x": x, "y": y, "z": z, "stale": "stale::integer"},
+        {"station": "station"},
+        network=network,
+        system=system.name,
+        set_name=set_name,
+    )
+    if not columns["station"]:
+        raise _no_such_set(network, system, set_name)
+    xyz = np.column_stack([columns[axis] for axis in "xyz"])
+    return CoordinateSet(system, set_name, columns["station"], xyz, bool(columns["stale"][0] == 1))
+
+
+def is_unified(network: str, system: System) -> bool:
+    return bool(
+        query(
+            f"SELECT 1 FROM {relation(network, UNIFIED)} c WHERE system = $system LIMIT 1",
+            network=network,
+            system=system.name,
+            set_name=UNIFIED,
+        )
+    )
+
+
+def stale_warning(network: str) -> str:
+    return f'the unification of "{network}" is stale: its inputs have been edited since'
+
+
+def _no_such_set(network: str, system: System, set_name: str) -> MissingDataError:
+    sets = scalar(
+        """SELECT string_agg(DISTINCT format('"%s" in %s', set_name, system), ', ')
+           FROM trigpoint.coordinate WHERE network = $network""",
+        network=network,
+    )
+    return MissingDataError(
+        f'network "{network}" has no coordinates of set "{set_name}" in system "{system.name}"',
+        hint="Run trigpoint.unify first." if set_name == UNIFIED else f"It has {sets or 'none'}.",
+    )

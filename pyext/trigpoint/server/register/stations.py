@@ -1,0 +1,139 @@
+"""Reads the stations of a network, or of a part of it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from trigpoint import memory
+from trigpoint.adjustment.survey import Table
+from trigpoint.arrays import Bools, Floats, Ints
+from trigpoint.errors import InvalidInputError, NotFoundError, quoted, suggestion
+from trigpoint.server.bridge.budget import memory_limit
+from trigpoint.server.bridge.database import read_columns, scalar
+
+# What a computation holds for each row, before the factorisation.
+_STATION_BYTES, _OBSERVATION_BYTES = 700, 700
+
+
+@dataclass(frozen=True)
+class Subset:
+    """A part of a network. Its observations are those with all their stations inside."""
+
+    network: str
+    stations: list[str] | None = None
+    observations: list[int] | None = None
+    area: str | None = None
+    """A geometry as text. With SRID 0 it is in the plane coordinates of the system in use."""
+
+    def station_names(self, system: str | None = None) -> list[str] | None:
+        """The stations that the list and the area leave, or None for all."""
+        names = self.stations
+        if names is not None:
+            require_stations(self.network, names)
+        if self.area is not None:
+            inside = self._inside(system)
+            names = inside if names is None else list(set(names).intersection(inside))
+        return names
+
+    def _inside(self, system: str | None) -> list[str]:
+        if scalar("SELECT ST_SRID($area::geometry)", area=self.area):
+            sql = """SELECT array_agg(station) FROM trigpoint.station WHERE network = $network
+                     AND ST_Intersects(geom, ST_Transform($area::geometry, 4326))"""
+            # Edges that are straight in the area's own system bend in latitude and longitude.
+            area = scalar(
+                """SELECT CASE WHEN ST_SRID(g) = 4326 OR ST_Perimeter(g) = 0 THEN g
+                          ELSE ST_Segmentize(g, ST_Perimeter(g) / 1000) END::text
+                   FROM CAST($area AS geometry) g""",
+                area=self.area,
+            )
+            return list(scalar(sql, network=self.network, area=area) or [])
+        if system is None:
+            raise InvalidInputError(
+                "the area has no SRID", hint="Say which system it is in, with ST_SetSRID."
+            )
+        sql = """SELECT array_agg(DISTINCT station) FROM trigpoint.coordinate
+                 WHERE network = $network AND system = $system AND ST_Intersects($area::geometry,
+                     ST_MakePoint(coalesce(east, longitude), coalesce(north, latitude)))"""
+        return list(scalar(sql, network=self.network, system=system, area=self.area) or [])
+
+
+def require_stations(network: str, names: Sequence[str | None]) -> None:
+    missing = scalar(
+        """SELECT array_agg(coalesce(name, 'NULL')) FROM unnest($names) name WHERE NOT EXISTS (
+               SELECT FROM trigpoint.station WHERE network = $network AND station = name)""",
+        network=network,
+        names=list(names),
+    )
+    if missing:
+        some = scalar(
+            """SELECT ARRAY(
+                   SELECT station FROM trigpoint.station WHERE network = $network LIMIT 5000)""",
+            network=network,
+        )
+        raise NotFoundError(
+            f'network "{network}" has no station {quoted(missing)}',
+            hint=suggestion(missing[0], some),
+        )
+
+
+def among(column: str, names: list[str] | None) -> str:
+    """A condition on `$network` and, unless they are None, on `$names`."""
+    return "network = $network" + ("" if names is None else f" AND {column} = ANY ($names)")
+
+
+@dataclass(frozen=True)
+class StationRows(Table):
+    """Sorted by name, so that nothing depends on the order of the table's rows."""
+
+    names: np.ndarray
+    geoid_height: Floats
+    place: Floats
+    """(n, 2) longitude and latitude on the map, in degrees."""
+
+    @cached_property
+    def _index(self) -> dict[str | None, int]:
+        return {None: -1, **dict(zip(self.names.tolist(), range(len(self)), strict=True))}
+
+    def index(self, names: Sequence[str | None]) -> Ints:
+        """The index of each name; -1 for None, and -2 for a station that is not here."""
+        found = map(self._index.get, names, [-2] * len(names))
+        return np.fromiter(found, np.intp, len(names))
+
+    def named(self, names: Iterable[str] | None) -> Bools:
+        chosen = np.zeros(len(self) + 2, bool)
+        chosen[self.index(list(names or ()))] = True
+        return chosen[:-2]
+
+
+def _admit_rows(network: str, names: list[str] | None) -> None:
+    """Refuse a subset whose rows alone would pass the memory limit, before any is read."""
+    sizes = {"station": _STATION_BYTES, "observation": _OBSERVATION_BYTES}
+    # No row takes under 48 bytes on disk, so most registers need no counting.
+    bound = " + ".join(f"pg_relation_size('trigpoint.{t}') / 48 * {b}" for t, b in sizes.items())
+    if scalar(f"SELECT {bound}") < memory_limit():
+        return
+    needed = scalar(
+        f"""SELECT {_STATION_BYTES} * count(*) + {_OBSERVATION_BYTES} * (
+                SELECT count(*) FROM trigpoint.observation
+                WHERE enabled AND {among("from_station", names)})
+            FROM trigpoint.station WHERE {among("station", names)}""",
+        network=network,
+        names=names,
+    )
+    memory.admit(needed)
+
+
+def read_stations(network: str, names: list[str] | None) -> StationRows:
+    _admit_rows(network, names)
+    row = read_columns(
+        f"trigpoint.station WHERE {among('station', names)}",
+        {"geoid_height": "geoid_height", "longitude": "ST_X(geom)", "latitude": "ST_Y(geom)"},
+        {"station": "station"},
+        network=network,
+        names=names,
+    )
+    order = np.array(sorted(range(len(row["station"])), key=row["station"].__getitem__), np.intp)
+    place = np.column_stack([row["longitude"], row["latitude"]])
+    return StationRows(np.array(row["station"], object), row["geoid_height"], place).take(order)

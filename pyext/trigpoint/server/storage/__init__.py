@@ -1,0 +1,1 @@
+"""Writes results. No other code does."""

@@ -1,0 +1,82 @@
+"""What is stored under an existing adjustment, on request."""
+
+import numpy as np
+
+from trigpoint.adjustment.engine import Solution
+from trigpoint.adjustment.survey import Kind
+from trigpoint.arrays import Ints
+from trigpoint.errors import NotFoundError
+from trigpoint.server.bridge.database import query, read_columns
+from trigpoint.server.storage.columns import Column, Shapes, Words, bigints, integers, paths
+from trigpoint.server.storage.tables import copy_result
+
+COMPONENTS = ("value", "x", "y", "z")
+
+
+def component_numbers(solution: Solution, rows: Ints) -> Ints:
+    """For some equations, their places in COMPONENTS."""
+    seen = solution.survey.observations
+    owner = seen.row_owner[rows]
+    return np.asarray(rows - seen.first_rows[owner] + (seen.sizes[owner] == 3))
+
+
+class Annex:
+    """Making one deletes what an earlier call stored in `tables`. Two calls take turns."""
+
+    def __init__(self, number: int, solution: Solution, *tables: str, method: str | None = None):
+        self.number, self.solution = number, solution
+        query(
+            "SELECT pg_advisory_xact_lock(hashtextextended('trigpoint result ' || $id, 0))",
+            id=number,
+        )
+        # The lock on its row keeps the adjustment from being pruned under these rows.
+        if not query("SELECT 1 FROM trigpoint.result WHERE id = $id FOR KEY SHARE", id=number):
+            raise NotFoundError(f"adjustment {number} was deleted meanwhile", hint="Adjust again.")
+        own = " AND method = $method" if method else ""
+        for table in tables:
+            sql = f"DELETE FROM trigpoint.{table} WHERE result_id = $id{own}"
+            query(sql, id=number, method=method)
+        row = read_columns(
+            "trigpoint.result_station WHERE result_id = $id",
+            {"ordinal": "ordinal", "longitude": "ST_X(geom)", "latitude": "ST_Y(geom)"},
+            {},
+            id=number,
+        )
+        self.names = Words(solution.survey.stations.names.tolist())
+        self.places = np.full((len(solution.survey.stations), 2), np.nan)
+        self.places[row["ordinal"].astype(np.intp)] = np.c_[row["longitude"], row["latitude"]]
+
+    def store_stations(self, table: str, stations: Ints, **columns: Column) -> None:
+        copy_result(
+            table,
+            self.number,
+            ordinal=integers(stations),
+            station=self.names.at(stations),
+            geom=Shapes(self.places[stations]),
+            **columns,
+        )
+
+    def store_equations(self, table: str, **columns: Column) -> None:
+        seen, rows = self.solution.survey.observations, np.arange(self.solution.equation_count)
+        ends = seen.stations[seen.row_owner, :2]
+        copy_result(
+            table,
+            self.number,
+            ordinal=integers(rows),
+            kind=Words([kind.label for kind in Kind]).at(seen.kind[seen.row_owner]),
+            from_station=self.names.at(ends[:, 0]),
+            to_station=self.names.at(ends[:, 1]),
+            geom=Shapes(paths(self.places, ends)),
+            **self.equations(rows),
+            **columns,
+        )
+
+    def equations(self, rows: Ints, prefix: str = "") -> dict[str, Column]:
+        """The columns that name some equations; NULL for -1."""
+        seen = self.solution.survey.observations
+        ids = np.where(rows >= 0, seen.ids[seen.row_owner[rows]], -1)
+        component = np.where(rows >= 0, component_numbers(self.solution, np.maximum(rows, 0)), -1)
+        return {
+            f"{prefix}observation_id": bigints(ids, ids >= 0),
+            f"{prefix}component": Words(COMPONENTS).at(component),
+        }

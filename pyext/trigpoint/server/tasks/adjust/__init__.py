@@ -1,0 +1,26 @@
+"""`adjust` and `preanalyse`."""
+
+from functools import partial
+from typing import Any
+
+from trigpoint.adjustment.engine import Solution
+from trigpoint.quality.assessment import Assessment, assess
+from trigpoint.server.assembly.loading import Loaded, load_survey
+from trigpoint.server.assembly.request import AdjustOptions, AdjustRequest
+from trigpoint.server.bridge.dispatch import entry
+from trigpoint.server.bridge.options import read_options
+from trigpoint.server.bridge.steps import perform
+from trigpoint.server.tasks.adjust.store import store
+
+
+@entry
+def run(arguments: dict[str, Any], planned: bool = False) -> int:
+    request = AdjustRequest(**arguments)
+    options = read_options(AdjustOptions, request.options)
+    read = partial(load_survey, request, options, planned)
+    return perform(read, compute, partial(store, request), options.threads)
+
+
+def compute(loaded: Loaded) -> tuple[Solution, Assessment]:
+    solution = loaded.solve()
+    return solution, assess(solution, loaded.test, loaded.options.scale_by_sigma0)

@@ -1,0 +1,109 @@
+"""Reads the stations that two coordinate sets have in common."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from trigpoint.errors import InvalidInputError, MissingDataError, quoted
+from trigpoint.server.bridge.database import Row
+from trigpoint.server.register.coordinate_sets import UNIFIED, CoordinateSet, is_unified, read_set
+from trigpoint.server.register.network import read_network
+from trigpoint.server.register.stations import Subset, require_stations
+from trigpoint.server.register.systems import load_system
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    reproject: bool = True
+    tolerance: float | None = None
+    keep_outliers: bool = False
+    exclude: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.tolerance is not None and (self.tolerance <= 0 or self.keep_outliers):
+            raise InvalidInputError(
+                f'option "tolerance" cannot be {self.tolerance:g}',
+                hint='Give a positive number of metres, and leave "keep_outliers" out.',
+            )
+
+
+@dataclass(frozen=True)
+class FitRequest:
+    """The SQL function's arguments, under their own names."""
+
+    network: str
+    from_system: str
+    to_system: str
+    method: str | None
+    options: object
+    from_set: str | None
+    to_set: str | None
+    stations: list[str] | None
+    area: str | None
+
+
+@dataclass(frozen=True)
+class Sides:
+    network: Row
+    source: CoordinateSet
+    target: CoordinateSet
+
+
+def read(request: FitRequest, options: FitOptions) -> Sides:
+    network = request.network
+    row = read_network(network)
+    require_stations(network, [*(request.stations or []), *options.exclude])
+    sides = _read_sides(
+        network, request.from_system, request.to_system, request.from_set, request.to_set
+    )
+    return Sides(row, *_common(network, *sides, request.stations, request.area))
+
+
+def _read_sides(
+    network: str, from_system: str, to_system: str, from_set: str | None, to_set: str | None
+) -> tuple[CoordinateSet, CoordinateSet]:
+    source, target = load_system(from_system), load_system(to_system)
+    if (
+        from_set is None
+        and to_set is None
+        and all(is_unified(network, s) for s in (source, target))
+    ):
+        from_set = to_set = UNIFIED
+    from_set, to_set = from_set or "registered", to_set or "registered"
+    if (source.name, from_set) == (target.name, to_set):
+        raise InvalidInputError(
+            f'source and target are both set "{to_set}" of system "{target.name}"',
+            hint="Name two systems, or two sets with from_set and to_set.",
+        )
+    return read_set(network, source, from_set), read_set(network, target, to_set)
+
+
+def _common(
+    network: str,
+    source: CoordinateSet,
+    target: CoordinateSet,
+    stations: list[str] | None,
+    area: str | None,
+) -> tuple[CoordinateSet, CoordinateSet]:
+    names, in_source, in_target = np.intersect1d(
+        source.stations, target.stations, return_indices=True
+    )
+    sides = " and ".join(f'set "{s.name}" of system "{s.system.name}"' for s in (source, target))
+    chosen = np.ones(len(names), bool)
+    if stations is not None:
+        if lacking := sorted(set(stations) - set(names.tolist())):
+            raise MissingDataError(
+                f"stations {quoted(lacking)} are not in both {sides}",
+                hint="Leave them out of the list.",
+            )
+        chosen &= np.isin(names, stations)
+    if area is not None:
+        chosen &= np.isin(names, Subset(network, area=area).station_names(source.system.name) or [])
+    if not chosen.any():
+        raise MissingDataError(
+            f"no {'chosen ' * bool(len(names))}station is in both {sides}",
+            hint="Widen the subset."
+            if len(names)
+            else f'Run trigpoint.unify on "{network}", which gives every station every system.',
+        )
+    return source.among(in_source[chosen]), target.among(in_target[chosen])

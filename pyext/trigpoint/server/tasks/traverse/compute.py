@@ -1,0 +1,90 @@
+"""Reduces a traverse to the grid, and adjusts it by each method."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trigpoint.adjustment.survey import UP, Kind, Survey
+from trigpoint.arrays import Floats
+from trigpoint.cadastre.traverse import RULES, Adjusted, Traverse, by_least_squares, by_rule
+from trigpoint.cadastre.traverse_reduction import Reduced, reduce_traverse, with_level_distances
+from trigpoint.cadastre.traverse_route import Route, named_route, only_route
+from trigpoint.errors import (
+    InvalidInputError,
+    MissingDataError,
+    NotConvergedError,
+    UndeterminedError,
+    quoted,
+)
+from trigpoint.server.bridge.arguments import require
+from trigpoint.server.tasks.traverse.read import Inputs, TraverseOptions
+
+
+@dataclass(frozen=True)
+class Outcome:
+    reduced: Reduced
+    methods: dict[str, Adjusted]
+    warnings: list[str]
+
+
+def compute(inputs: Inputs) -> Outcome:
+    loaded, options = inputs.loaded, inputs.options
+    survey = _on_a_plane(loaded.survey)
+    route = only_route(survey) if inputs.route is None else _named(survey, inputs.route)
+    survey, heights = with_level_distances(survey, loaded.start[:, UP], route)
+    heights, assumed = _complete_heights(survey, route, heights, options)
+    reduced = reduce_traverse(survey, route, heights, loaded.weigh)
+    methods, failures = _adjust(reduced.traverse, options.held_leg)
+    return Outcome(reduced, methods, loaded.warnings + assumed + reduced.warnings + failures)
+
+
+def _on_a_plane(survey: Survey) -> Survey:
+    if survey.system.kind not in ("local", "projected"):
+        raise InvalidInputError(
+            f'a traverse needs a grid, which system "{survey.system.name}" does not have',
+            hint="Name a projected system in which its known stations have coordinates.",
+        )
+    return replace(survey, model="local" if survey.system.kind == "local" else "plane")
+
+
+def _named(survey: Survey, names: list[str]) -> Route:
+    index = {name: k for k, name in enumerate(survey.stations.names)}
+    if unseen := [name for name in names if name not in index]:
+        raise MissingDataError(
+            f"station {quoted(unseen)} has no angle or distance along the route",
+            hint="Add or enable its observations, or correct the route.",
+        )
+    return named_route(survey, np.array([index[name] for name in names]))
+
+
+def _complete_heights(
+    survey: Survey, route: Route, heights: Floats, options: TraverseOptions
+) -> tuple[Floats, list[str]]:
+    """The loader leaves out heights that an adjustment in three dimensions would find."""
+    missing = np.isnan(heights)
+    others = (heights - survey.stations.geoid)[~missing]
+    usual = float(np.median(others)) if len(others) else 0.0
+    level = usual if options.mean_height is None else options.mean_height
+    matters = survey.model != "local" and survey.observations.are(Kind.DISTANCE).any()
+    lacking = survey.stations.names[np.intersect1d(route.stations, np.flatnonzero(missing))]
+    warning = (
+        f"Distances at {quoted(lacking, 3)} are reduced from a height of {level:.0f} m, as none is "
+        'given. Give heights, or the option "mean_height".'
+    )
+    warn = matters and len(lacking) and options.mean_height is None
+    return np.where(missing, level + survey.stations.geoid, heights), [warning] if warn else []
+
+
+def _adjust(traverse: Traverse, held_leg: int | None) -> tuple[dict[str, Adjusted], list[str]]:
+    if held_leg is not None:
+        legs = len(traverse.lengths.value)
+        require("held_leg", traverse.polygon, "left out, unless the angles make a closed polygon")
+        require("held_leg", 1 <= held_leg <= legs, f"from 1 to {legs}")
+    methods = {name: by_rule(traverse, rule, held_leg) for name, rule in RULES.items()}
+    try:
+        return {
+            "least_squares": by_least_squares(traverse, methods["compass"].points)
+        } | methods, []
+    except (NotConvergedError, UndeterminedError) as error:
+        # The misclosures are wanted most when a gross blunder defeats the adjustment.
+        return methods, [f"Least squares is left out: {error.message}."]
