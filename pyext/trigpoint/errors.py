@@ -40,6 +40,12 @@ class TooLargeError(TrigpointError):
     sqlstate = "54000"
 
 
+class BusyError(TrigpointError):
+    """Others hold what the work needs. It may succeed later."""
+
+    sqlstate = "55P03"
+
+
 class UndeterminedError(TrigpointError):
     """The observations and the datum leave some stations free to move."""
 

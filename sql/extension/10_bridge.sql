@@ -1,47 +1,71 @@
--- The way from SQL into pyext. Every other function that needs Python goes through _call.
+-- The way from SQL into pyext. Every other function that needs Python goes through _call or _rows.
 
-CREATE OR REPLACE FUNCTION trigpoint._python(entry text, arguments text) RETURNS text
-LANGUAGE plpython3u SET search_path FROM CURRENT SET jit = off AS $python$
+CREATE OR REPLACE FUNCTION trigpoint._answers(entry text, arguments text) RETURNS SETOF text
+LANGUAGE plpython3u ROWS 1 @pinned@ SET jit = off AS $python$
 import json
 import sys
 
 release, directory = "@release@", @python_directory@
 loaded = GD.get("trigpoint.release")
 if loaded not in (None, release):
-    return json.dumps({"error": {
+    return [json.dumps({"error": {
         "sqlstate": "55000",
         "message": f"this connection holds Trigpoint {loaded}, but {release} is installed",
-        "hint": "Reconnect: Python cannot replace the modules that it has loaded."}})
-if loaded is None and directory not in sys.path:
-    sys.path.insert(0, directory)
-try:
-    from trigpoint.server.bridge.dispatch import dispatch
-except ImportError as error:
-    sys.path_importer_cache.pop(directory, None)
-    return json.dumps({"error": {
-        "sqlstate": "58P01",
-        "message": f"the server cannot load Trigpoint's Python code from {directory}",
-        "detail": str(error),
-        "hint": "Run \"trigpoint init\" on the server's machine, then reconnect."}})
-GD["trigpoint.release"] = release
-return dispatch(entry, arguments)
+        "hint": "Reconnect: Python cannot replace the modules that it has loaded."}})]
+if loaded is None:
+    import runpy
+    try:
+        refusal = runpy.run_path(f"{directory}/trigpoint/server/bridge/libraries.py")["load"](directory)
+    except (ImportError, OSError) as error:
+        sys.path_importer_cache.pop(directory, None)
+        refusal = {
+            "sqlstate": "58P01",
+            "message": f"the server cannot load Trigpoint's Python code from {directory}",
+            "detail": str(error),
+            "hint": "Run \"trigpoint init\" on the server's machine, then reconnect."}
+    if refusal:
+        return [json.dumps({"error": refusal})]
+    GD["trigpoint.release"] = release
+return sys.modules["trigpoint.server.bridge.dispatch"].dispatch(entry, arguments)
 $python$;
-COMMENT ON FUNCTION trigpoint._python IS 'Internal: runs an entry point of pyext and returns its value or its error as JSON.';
+COMMENT ON FUNCTION trigpoint._answers IS 'Internal: runs an entry point of pyext, and returns as JSON its error, its value, or its rows a page at a time.';
+
+-- A character that the client's encoding lacks would turn a warning into an error, and an error
+-- into another.
+CREATE OR REPLACE FUNCTION trigpoint._sayable(words text) RETURNS text
+LANGUAGE plpgsql STABLE STRICT @pinned@ AS $$
+DECLARE
+    letter text;
+BEGIN
+    IF pg_client_encoding() <> 'UTF8' THEN
+        FOR letter IN SELECT DISTINCT c FROM string_to_table(words, NULL) c WHERE ascii(c) > 127 LOOP
+            BEGIN
+                PERFORM convert_to(letter, pg_client_encoding());
+            EXCEPTION WHEN untranslatable_character THEN
+                words := replace(words, letter, format('<U+%s>', upper(lpad(
+                    to_hex(ascii(letter)), greatest(4, length(to_hex(ascii(letter)))), '0'))));
+            END;
+        END LOOP;
+    END IF;
+    RETURN words;
+END $$;
+COMMENT ON FUNCTION trigpoint._sayable IS 'Internal: a message in characters that the client can be sent.';
 
 -- An error raised in PL/Python would carry a traceback, so Python returns it and it is raised here.
-CREATE OR REPLACE FUNCTION trigpoint._call(entry text, arguments jsonb) RETURNS jsonb
-LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+CREATE OR REPLACE FUNCTION trigpoint._raise(error jsonb) RETURNS void
+LANGUAGE plpgsql STABLE STRICT @pinned@ AS $$
 DECLARE
-    answer jsonb := trigpoint._python(entry, arguments::text)::jsonb;
-    error jsonb := answer -> 'error';
     code text := error ->> 'sqlstate';
     message text := error ->> 'message';
     detail text := error ->> 'detail';
     hint text := error ->> 'hint';
 BEGIN
-    IF error IS NULL THEN
-        RETURN nullif(answer -> 'value', 'null');
-    ELSIF detail IS NULL AND hint IS NULL THEN
+    -- A job's error is stored, not sent.
+    IF current_setting('trigpoint.job', true) IS DISTINCT FROM 'on' THEN
+        SELECT trigpoint._sayable(message), trigpoint._sayable(detail), trigpoint._sayable(hint)
+        INTO message, detail, hint;
+    END IF;
+    IF detail IS NULL AND hint IS NULL THEN
         RAISE USING ERRCODE = code, MESSAGE = message;
     ELSIF detail IS NULL THEN
         RAISE USING ERRCODE = code, MESSAGE = message, HINT = hint;
@@ -50,38 +74,68 @@ BEGIN
     END IF;
     RAISE USING ERRCODE = code, MESSAGE = message, DETAIL = detail, HINT = hint;
 END $$;
+COMMENT ON FUNCTION trigpoint._raise IS 'Internal: raises an error that pyext has returned.';
+
+CREATE OR REPLACE FUNCTION trigpoint._call(entry text, arguments jsonb) RETURNS jsonb
+LANGUAGE plpgsql @pinned@ AS $$
+DECLARE
+    answer jsonb := trigpoint._answers(entry, arguments::text)::jsonb;
+BEGIN
+    IF answer ? 'error' THEN
+        PERFORM trigpoint._raise(answer -> 'error');
+    END IF;
+    RETURN nullif(answer -> 'value', 'null');
+END $$;
 COMMENT ON FUNCTION trigpoint._call IS 'Internal: runs an entry point of pyext with a JSON array of arguments.';
 
--- All queries made under a STABLE function see the snapshot of the query that called it.
+-- As one jsonb, many rows would take ten times the memory of their text.
+CREATE OR REPLACE FUNCTION trigpoint._rows(entry text, arguments jsonb) RETURNS SETOF jsonb
+LANGUAGE plpgsql @pinned@ AS $$
+DECLARE
+    page text;
+    answer jsonb;
+BEGIN
+    FOR page IN SELECT * FROM trigpoint._answers(entry, arguments::text) LOOP
+        answer := page;
+        PERFORM trigpoint._raise(answer -> 'error');
+        RETURN QUERY SELECT jsonb_array_elements(answer -> 'value');
+    END LOOP;
+END $$;
+COMMENT ON FUNCTION trigpoint._rows IS 'Internal: as _call, for an entry point that yields rows.';
+
+CREATE OR REPLACE FUNCTION trigpoint._compute(task text, network text, arguments jsonb) RETURNS bigint
+LANGUAGE plpgsql @pinned@ AS $$
+BEGIN
+    PERFORM trigpoint._catch_up_places(network);
+    RETURN trigpoint._call(format('tasks.%s.run', task), arguments);
+END $$;
+COMMENT ON FUNCTION trigpoint._compute IS 'Internal: runs a task that stores a new result, and returns its id.';
+
+-- The next two run what pyext has left for them. SQL cannot leave anything, so a call from there
+-- does nothing. All queries under a STABLE function see the snapshot of the query that called it.
 CREATE OR REPLACE FUNCTION trigpoint._in_one_snapshot() RETURNS void
-LANGUAGE plpython3u STABLE SET search_path FROM CURRENT AS $python$
+LANGUAGE plpython3u STABLE @pinned@ AS $python$
 import sys
 
-database = sys.modules.get("trigpoint.server.bridge.database")
-if database:
-    database.run_pending_read()
+if "trigpoint.release" in GD:
+    sys.modules["trigpoint.server.bridge.database"].call_back("_in_one_snapshot")
 $python$;
 COMMENT ON FUNCTION trigpoint._in_one_snapshot IS 'Internal: lets pyext make several queries on one snapshot.';
 
--- Binary COPY stores rows several times faster than anything else that PL/Python can reach, but
--- it reads only from a file, which takes a superuser. Hence the definer's rights, and the limit
--- to result tables. The server clears this folder when it starts.
-CREATE OR REPLACE FUNCTION trigpoint._copy_result(target text, columns text[], data bytea)
-RETURNS void LANGUAGE plpython3u STRICT SECURITY DEFINER SET search_path FROM CURRENT AS $python$
-import os
-import tempfile
+CREATE OR REPLACE FUNCTION trigpoint._as_superuser() RETURNS void
+LANGUAGE plpython3u SECURITY DEFINER @pinned@ AS $python$
+import sys
 
-if not target.startswith("result_"):
-    plpy.error(f"{target} is not a result table", sqlstate="42501")
-folder = os.path.abspath("base/pgsql_tmp")
-os.makedirs(folder, exist_ok=True)
-with tempfile.NamedTemporaryFile(prefix="pgsql_tmp_trigpoint", dir=folder) as file:
-    file.write(data)
-    file.flush()
-    plpy.execute("COPY trigpoint.{} ({}) FROM {} (FORMAT binary)".format(
-        plpy.quote_ident(target),
-        ", ".join(map(plpy.quote_ident, columns)),
-        plpy.quote_literal(file.name)))
+if "trigpoint.release" in GD:
+    sys.modules["trigpoint.server.bridge.database"].call_back("_as_superuser")
 $python$;
-REVOKE ALL ON FUNCTION trigpoint._copy_result FROM PUBLIC;
-COMMENT ON FUNCTION trigpoint._copy_result IS 'Internal: appends rows in binary COPY format to a result table.';
+REVOKE ALL ON FUNCTION trigpoint._as_superuser() FROM PUBLIC;
+COMMENT ON FUNCTION trigpoint._as_superuser IS 'Internal: lets pyext write results, which no role may do itself.';
+
+-- Binary COPY takes its texts to be in the client's encoding, even from a file on the server.
+CREATE OR REPLACE FUNCTION trigpoint._run_in_utf8(statement text) RETURNS void
+LANGUAGE plpgsql @pinned@ SET client_encoding = 'UTF8' AS $$
+BEGIN
+    EXECUTE statement;
+END $$;
+COMMENT ON FUNCTION trigpoint._run_in_utf8 IS 'Internal: runs a statement as if the client spoke UTF-8.';

@@ -1,16 +1,16 @@
 CREATE OR REPLACE FUNCTION trigpoint.version() RETURNS text
-LANGUAGE sql IMMUTABLE PARALLEL SAFE SET search_path FROM CURRENT AS $$ SELECT '@release@' $$;
+LANGUAGE sql IMMUTABLE PARALLEL SAFE @pinned@ AS $$ SELECT '@release@' $$;
 COMMENT ON FUNCTION trigpoint.version IS 'The installed release.';
 
 CREATE OR REPLACE FUNCTION trigpoint.full_version()
 RETURNS TABLE (part text, version text, problem text)
-LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql @pinned@ AS $$
 DECLARE
     hint text;
 BEGIN
     RETURN QUERY VALUES
         ('postgresql', current_setting('server_version'), NULL),
-        ('postgis', postgis_lib_version(), NULL),
+        ('postgis', @gis@.postgis_lib_version(), NULL),
         ('extension', '@release@', NULL);
 
     part := 'register';

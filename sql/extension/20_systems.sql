@@ -3,7 +3,7 @@ CREATE OR REPLACE FUNCTION trigpoint.add_system(
     false_north float8 DEFAULT 0, false_east float8 DEFAULT 0, unit text DEFAULT 'metre',
     korean_name text DEFAULT NULL, projection text DEFAULT 'gauss_double',
     ellipsoid text DEFAULT 'bessel', scale_factor float8 DEFAULT 1, old_longitudes boolean DEFAULT NULL)
-RETURNS integer LANGUAGE sql SET search_path FROM CURRENT AS $$
+RETURNS integer LANGUAGE sql @pinned@ AS $$
     SELECT trigpoint._call('functions.add_system.add_system', jsonb_build_array(
         system, origin_latitude, origin_longitude, false_north, false_east, unit, korean_name,
         projection, ellipsoid, scale_factor, old_longitudes))::integer

@@ -6,12 +6,12 @@ CREATE OR REPLACE FUNCTION trigpoint.adjust(
     datum text[] DEFAULT NULL,
     stations text[] DEFAULT NULL,
     observations bigint[] DEFAULT NULL,
-    area geometry DEFAULT NULL,
+    area @gis@.geometry DEFAULT NULL,
     options jsonb DEFAULT NULL
-) RETURNS bigint LANGUAGE sql SET search_path FROM CURRENT AS $$
-    SELECT trigpoint._call('tasks.adjust.run', jsonb_build_array(jsonb_build_object(
+) RETURNS bigint LANGUAGE sql @pinned@ AS $$
+    SELECT trigpoint._compute('adjust', network, jsonb_build_array(jsonb_build_object(
         'network', network, 'system', system, 'model', model, 'fixed', fixed, 'datum', datum,
-        'stations', stations, 'observations', observations, 'area', area::text, 'options', options)))::bigint
+        'stations', stations, 'observations', observations, 'area', area::text, 'options', options)))
 $$;
 COMMENT ON FUNCTION trigpoint.adjust IS 'Adjusts a network, or a subset of it, by least squares. Returns the adjustment_id under which the views show the result.';
 
@@ -23,12 +23,12 @@ CREATE OR REPLACE FUNCTION trigpoint.preanalyse(
     datum text[] DEFAULT NULL,
     stations text[] DEFAULT NULL,
     observations bigint[] DEFAULT NULL,
-    area geometry DEFAULT NULL,
+    area @gis@.geometry DEFAULT NULL,
     options jsonb DEFAULT NULL
-) RETURNS bigint LANGUAGE sql SET search_path FROM CURRENT AS $$
-    SELECT trigpoint._call('tasks.adjust.run', jsonb_build_array(jsonb_build_object(
+) RETURNS bigint LANGUAGE sql @pinned@ AS $$
+    SELECT trigpoint._compute('adjust', network, jsonb_build_array(jsonb_build_object(
         'network', network, 'system', system, 'model', model, 'fixed', fixed, 'datum', datum,
-        'stations', stations, 'observations', observations, 'area', area::text, 'options', options), true))::bigint
+        'stations', stations, 'observations', observations, 'area', area::text, 'options', options), true))
 $$;
 COMMENT ON FUNCTION trigpoint.preanalyse IS 'As adjust, from geometry and sigmas alone: the precision and reliability that planned and measured observations will give.';
 
@@ -36,7 +36,7 @@ CREATE OR REPLACE FUNCTION trigpoint.compare_adjustments(first_id bigint, second
 RETURNS TABLE (
     station text, d_north float8, d_east float8, d_height float8, distance float8,
     rmse_north float8, rmse_east float8, rmse_height float8, rmse float8)
-LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql STABLE @pinned@ AS $$
 DECLARE
     first_system text := (SELECT system FROM trigpoint.result_adjustment WHERE result_id = first_id);
     second_system text := (SELECT system FROM trigpoint.result_adjustment WHERE result_id = second_id);
@@ -75,15 +75,17 @@ END $$;
 COMMENT ON FUNCTION trigpoint.compare_adjustments IS 'Second minus first for each common station, in metres. Every row repeats the root mean squares over those stations.';
 
 CREATE OR REPLACE FUNCTION trigpoint.ellipse(
-    centre geometry, semi_major float8, semi_minor float8, azimuth float8
-) RETURNS geometry LANGUAGE sql IMMUTABLE STRICT PARALLEL SAFE SET search_path FROM CURRENT AS $$
-    SELECT ST_SetSRID(ST_Affine(ST_Buffer(ST_Point(0, 0), 1, 12),
-        semi_major * sind(azimuth) / east, -semi_minor * cosd(azimuth) / east,
-        semi_major * cosd(azimuth) / north, semi_minor * sind(azimuth) / north,
-        ST_X(centre), ST_Y(centre)), ST_SRID(centre))
-    FROM (SELECT 1 - 0.00669438 * sind(ST_Y(centre)) ^ 2 AS w, ST_SRID(centre) = 4326 AS round) r,
+    centre @gis@.geometry, semi_major float8, semi_minor float8, azimuth float8
+) RETURNS @gis@.geometry LANGUAGE sql IMMUTABLE STRICT PARALLEL SAFE @pinned@ AS $$
+    SELECT @gis@.ST_SetSRID(@gis@.ST_Affine(
+        @gis@.ST_Buffer(@gis@.ST_Point(o, o), 1::float8, 'quad_segs=12'::text),
+        semi_major * sind(azimuth) / east, -semi_minor * cosd(azimuth) / east, o,
+        semi_major * cosd(azimuth) / north, semi_minor * sind(azimuth) / north, o, o, o, 1::float8,
+        @gis@.ST_X(centre), @gis@.ST_Y(centre), o), @gis@.ST_SRID(centre))
+    FROM (SELECT 1 - 0.00669438 * sind(@gis@.ST_Y(centre)) ^ 2 AS w, @gis@.ST_SRID(centre) = 4326 AS round,
+              0::float8 AS o) r,
     LATERAL (SELECT
         CASE WHEN round THEN radians(6335439.327) / w ^ 1.5 ELSE 1 END AS north,
-        CASE WHEN round THEN radians(6378137) * cosd(ST_Y(centre)) / sqrt(w) ELSE 1 END AS east) unit
+        CASE WHEN round THEN radians(6378137) * cosd(@gis@.ST_Y(centre)) / sqrt(w) ELSE 1 END AS east) unit
 $$;
 COMMENT ON FUNCTION trigpoint.ellipse IS 'An ellipse as a polygon. The axes are in metres about a centre in SRID 4326, and otherwise in the centre''s own unit; the azimuth of the major axis is in degrees.';

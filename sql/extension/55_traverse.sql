@@ -3,8 +3,8 @@ CREATE OR REPLACE FUNCTION trigpoint.traverse(
     route text[] DEFAULT NULL,
     system text DEFAULT NULL,
     options jsonb DEFAULT NULL
-) RETURNS bigint LANGUAGE sql SET search_path FROM CURRENT AS $$
-    SELECT trigpoint._call('tasks.traverse.run', jsonb_build_array(network, route, system, options))::bigint
+) RETURNS bigint LANGUAGE sql @pinned@ AS $$
+    SELECT trigpoint._compute('traverse', network, jsonb_build_array(network, route, system, options))
 $$;
 COMMENT ON FUNCTION trigpoint.traverse IS 'Closes a traverse and adjusts it by five methods. The route may be left out if the network holds only one. Returns the traverse_id under which the views show the result.';
 
@@ -13,14 +13,14 @@ CREATE OR REPLACE FUNCTION trigpoint.loop_misclosures(
     system text DEFAULT NULL,
     stations text[] DEFAULT NULL,
     observations bigint[] DEFAULT NULL,
-    area geometry DEFAULT NULL,
+    area @gis@.geometry DEFAULT NULL,
     options jsonb DEFAULT NULL
 ) RETURNS TABLE (
     loop integer, kind text, closed boolean, route text[], observation_ids bigint[], length float8,
     d_north float8, d_east float8, d_height float8, misclosure float8, ppm float8, sigma float8,
     test float8, passed boolean)
-LANGUAGE sql SET search_path FROM CURRENT AS $$
-    SELECT * FROM jsonb_to_recordset(trigpoint._call('tasks.loop_misclosures.run', jsonb_build_array(
-        network, system, stations, observations, area::text, options))) AS r(@columns@)
+LANGUAGE sql @pinned@ AS $$
+    SELECT r.* FROM trigpoint._rows('tasks.loop_misclosures.run', jsonb_build_array(
+        network, system, stations, observations, area::text, options)) j, jsonb_to_record(j) AS r(@columns@)
 $$;
 COMMENT ON FUNCTION trigpoint.loop_misclosures IS 'Misclosures of GNSS baselines and of levelling, in metres, round short independent loops and along lines between fixed stations. It needs no adjustment and stores nothing.';

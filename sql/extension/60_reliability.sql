@@ -1,5 +1,5 @@
 CREATE OR REPLACE FUNCTION trigpoint.robustness(adjustment_id bigint, options jsonb DEFAULT NULL)
-RETURNS text LANGUAGE sql SET search_path FROM CURRENT AS $$
+RETURNS text LANGUAGE sql @pinned@ AS $$
     SELECT trigpoint._call('tasks.robustness.run', jsonb_build_array(adjustment_id, options)) #>> '{}'
 $$;
 COMMENT ON FUNCTION trigpoint.robustness IS 'Fills station_shift, observation_shift, station_strain and triangle_strain for an adjustment or pre-analysis. Returns the form that it used: exact or local.';
@@ -7,9 +7,9 @@ COMMENT ON FUNCTION trigpoint.robustness IS 'Fills station_shift, observation_sh
 CREATE OR REPLACE FUNCTION trigpoint.blunder_effect(adjustment_id bigint, observation_id bigint)
 RETURNS TABLE (
     component text, station text, d_north float8, d_east float8, d_height float8, shift float8)
-LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
-    SELECT * FROM jsonb_to_recordset(trigpoint._call(
-        'tasks.blunder_effect.run', jsonb_build_array(adjustment_id, observation_id))) AS r(@columns@)
+LANGUAGE sql STABLE @pinned@ AS $$
+    SELECT r.* FROM trigpoint._rows(
+        'tasks.blunder_effect.run', jsonb_build_array(adjustment_id, observation_id)) j, jsonb_to_record(j) AS r(@columns@)
 $$;
 COMMENT ON FUNCTION trigpoint.blunder_effect IS 'How far every station moves, in metres, if one observation is too large by its minimal detectable error.';
 
@@ -19,7 +19,7 @@ RETURNS TABLE (
     distance float8, sigma_distance float8, sigma_azimuth float8, sigma_height_difference float8,
     semi_major float8, semi_minor float8, azimuth float8, covariance float8[],
     scaled_by_sigma0 boolean)
-LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
+LANGUAGE sql STABLE @pinned@ AS $$
     SELECT * FROM jsonb_to_recordset(trigpoint._call('tasks.station_covariance.run',
         jsonb_build_array(adjustment_id, from_station, to_station))) AS r(@columns@)
 $$;
@@ -31,7 +31,7 @@ RETURNS TABLE (
     rank integer, observation_id bigint, component text, kind text, from_station text,
     to_station text, estimated_error float8, sigma_error float8, unit text, statistic float8,
     inseparable_from bigint[])
-LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql @pinned@ AS $$
 DECLARE
     used text := trigpoint._call(
         'tasks.find_blunders.run', jsonb_build_array(adjustment_id, method, options)) #>> '{}';
@@ -49,7 +49,7 @@ CREATE OR REPLACE FUNCTION trigpoint.variance_components(
 RETURNS TABLE (
     kind text, campaign text, instrument text, observations integer, redundancy float8,
     factor float8, sigma_factor float8, iterations integer)
-LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
+LANGUAGE sql STABLE @pinned@ AS $$
     SELECT * FROM jsonb_to_recordset(trigpoint._call(
         'tasks.variance_components.run', jsonb_build_array(adjustment_id, group_by))) AS r(@columns@)
 $$;

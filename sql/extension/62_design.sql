@@ -10,19 +10,19 @@ CREATE OR REPLACE FUNCTION trigpoint.design(
     fixed text[] DEFAULT NULL,
     datum text[] DEFAULT NULL,
     stations text[] DEFAULT NULL,
-    area geometry DEFAULT NULL,
+    area @gis@.geometry DEFAULT NULL,
     options jsonb DEFAULT NULL
-) RETURNS bigint LANGUAGE sql SET search_path FROM CURRENT AS $$
-    SELECT trigpoint._call('tasks.design.run', jsonb_build_array(
+) RETURNS bigint LANGUAGE sql @pinned@ AS $$
+    SELECT trigpoint._compute('design', network, jsonb_build_array(
         jsonb_build_object('network', network, 'system', system, 'fixed', fixed, 'datum', datum,
             'stations', stations, 'area', area::text, 'options', options),
         jsonb_build_object('lines', lines, 'budget', budget, 'max_changes', max_changes,
-            'max_drms2', max_drms2, 'max_mde', max_mde, 'max_length', max_length)))::bigint
+            'max_drms2', max_drms2, 'max_mde', max_mde, 'max_length', max_length)))
 $$;
 COMMENT ON FUNCTION trigpoint.design IS 'Chooses the lines to observe, for a number of lines, a budget, a limit on changes, or limits on 2DRMS and MDE in metres. Returns the design_id under which the views show the plan. Changes no observation.';
 
 CREATE OR REPLACE FUNCTION trigpoint.apply_design(design_id bigint) RETURNS void
-LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql @pinned@ AS $$
 DECLARE
     plan record;
     measured bigint;
@@ -32,7 +32,9 @@ BEGIN
     IF NOT FOUND THEN
         RAISE undefined_object USING MESSAGE = format('design %s does not exist', design_id),
             HINT = 'trigpoint.design_summary lists those that do.';
-    ELSIF plan.stale THEN
+    END IF;
+    PERFORM trigpoint._require_sight('edit', ARRAY[plan.network, '']);
+    IF plan.stale THEN
         RAISE object_not_in_prerequisite_state USING
             MESSAGE = format('design %s has been applied, or its inputs have been edited', design_id),
             HINT = 'Design again, and use the new id.';
@@ -46,6 +48,7 @@ BEGIN
             HINT = 'Insert the plan from trigpoint.design_line as a new campaign instead.';
     END IF;
 
+    PERFORM set_config('search_path', trigpoint._path_for_triggers(), true);
     UPDATE trigpoint.observation o SET enabled = false FROM trigpoint.result_design_line l
     WHERE l.result_id = design_id AND l.action = 'drop' AND o.id = l.observation_id;
     INSERT INTO trigpoint.observation (

@@ -1,24 +1,25 @@
 CREATE OR REPLACE FUNCTION trigpoint.fit_transformation(
     network text, from_system text, to_system text, method text DEFAULT 'similarity',
     options jsonb DEFAULT '{}', from_set text DEFAULT NULL, to_set text DEFAULT NULL,
-    stations text[] DEFAULT NULL, area geometry DEFAULT NULL)
-RETURNS bigint LANGUAGE sql SET search_path FROM CURRENT AS $$
-    SELECT trigpoint._call('tasks.fit_transformation.run', jsonb_build_array(
-        network, from_system, to_system, method, options, from_set, to_set, stations, area::text))::bigint
+    stations text[] DEFAULT NULL, area @gis@.geometry DEFAULT NULL)
+RETURNS bigint LANGUAGE sql @pinned@ AS $$
+    SELECT trigpoint._compute('fit_transformation', network, jsonb_build_array(
+        network, from_system, to_system, method, options, from_set, to_set, stations, area::text))
 $$;
 COMMENT ON FUNCTION trigpoint.fit_transformation IS 'Fits a transformation to the stations known on both sides, and returns its id. Methods: shift, rigid, similarity, affine, seven_parameter, interpolated. With no set named, it takes the latest unification if that has both systems, and otherwise the registered coordinates.';
 
 -- This runs once for each geometry, so it keeps to one lookup and to PostGIS's own functions.
 CREATE OR REPLACE FUNCTION trigpoint.transform(
-    geom geometry, transformation_id bigint, inverse boolean DEFAULT false)
-RETURNS geometry LANGUAGE plpgsql STABLE STRICT COST 10000 SET search_path FROM CURRENT AS $$
+    geom @gis@.geometry, transformation_id bigint, inverse boolean DEFAULT false)
+RETURNS @gis@.geometry LANGUAGE plpgsql STABLE STRICT COST 10000 @pinned@ AS $$
 DECLARE
     source integer;
     target integer;
-    extent geometry;
+    extent @gis@.geometry;
     srids integer[];
     m float8[];
     bend text;
+    o CONSTANT float8 := 0;
 BEGIN
     IF inverse THEN
         SELECT to_srid, from_srid, to_extent, working_srids, backward, CASE WHEN bends THEN xmin END
@@ -32,75 +33,75 @@ BEGIN
     IF NOT FOUND THEN
         SELECT * INTO source, target, extent, srids, m, bend
         FROM jsonb_to_record(trigpoint._call('functions.transform.just_fitted', jsonb_build_array(transformation_id, inverse)))
-            AS r(source integer, target integer, extent geometry, srids integer[], m float8[], bend text);
+            AS r(source integer, target integer, extent @gis@.geometry, srids integer[], m float8[], bend text);
     END IF;
-    IF NOT (ST_SRID(geom) IN (source, 0) AND geom @ extent) THEN
+    IF NOT (@gis@.ST_SRID(geom) IN (source, 0) AND geom OPERATOR(@gis@.@) extent) THEN
         PERFORM trigpoint._object_to_geometry(geom, transformation_id, source);
     END IF;
     IF inverse THEN
         IF srids[4] IS NOT NULL THEN
-            geom := ST_Transform(ST_SetSRID(geom, srids[4]), srids[3]);
+            geom := @gis@.ST_Transform(@gis@.ST_SetSRID(geom, srids[4]), srids[3]);
         END IF;
         IF bend IS NOT NULL THEN
             geom := trigpoint._bend(geom, transformation_id, bend, true);
         END IF;
-        geom := ST_Affine(geom, m[1], m[2], 0, m[4], m[5], 0, 0, 0, 1, m[3], m[6], 0);
+        geom := @gis@.ST_Affine(geom, m[1], m[2], o, m[4], m[5], o, o, o, 1::float8, m[3], m[6], o);
         IF srids[2] IS NOT NULL THEN
-            geom := ST_Transform(ST_SetSRID(geom, srids[2]), srids[1]);
+            geom := @gis@.ST_Transform(@gis@.ST_SetSRID(geom, srids[2]), srids[1]);
         END IF;
     ELSE
-        geom := ST_Affine(
-            CASE WHEN srids[1] IS NULL THEN geom ELSE ST_Transform(ST_SetSRID(geom, srids[1]), srids[2]) END,
-            m[1], m[2], 0, m[4], m[5], 0, 0, 0, 1, m[3], m[6], 0);
+        geom := @gis@.ST_Affine(
+            CASE WHEN srids[1] IS NULL THEN geom ELSE @gis@.ST_Transform(@gis@.ST_SetSRID(geom, srids[1]), srids[2]) END,
+            m[1], m[2], o, m[4], m[5], o, o, o, 1::float8, m[3], m[6], o);
         IF bend IS NOT NULL THEN
             geom := trigpoint._bend(geom, transformation_id, bend, false);
         END IF;
         IF srids[3] IS NOT NULL THEN
-            geom := ST_Transform(ST_SetSRID(geom, srids[3]), srids[4]);
+            geom := @gis@.ST_Transform(@gis@.ST_SetSRID(geom, srids[3]), srids[4]);
         END IF;
     END IF;
-    RETURN ST_SetSRID(geom, target);
+    RETURN @gis@.ST_SetSRID(geom, target);
 END $$;
 COMMENT ON FUNCTION trigpoint.transform IS 'Carries any geometry by a fitted transformation, or back again, keeping Z and M. SRID 0 is taken as the source system, and any other SRID than that system''s is refused.';
 
-CREATE OR REPLACE FUNCTION trigpoint._object_to_geometry(geom geometry, transformation_id bigint, srid integer)
-RETURNS void LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+CREATE OR REPLACE FUNCTION trigpoint._object_to_geometry(geom @gis@.geometry, transformation_id bigint, srid integer)
+RETURNS void LANGUAGE plpgsql STABLE @pinned@ AS $$
 DECLARE
     occasion text := transformation_id || ' ' || statement_timestamp();
 BEGIN
-    IF ST_SRID(geom) NOT IN (srid, 0) THEN
+    IF @gis@.ST_SRID(geom) NOT IN (srid, 0) THEN
         RAISE invalid_parameter_value USING
             MESSAGE = format('the geometry has SRID %s, but transformation %s takes SRID %s in this direction',
-                             ST_SRID(geom), transformation_id, srid),
+                             @gis@.ST_SRID(geom), transformation_id, srid),
             HINT = 'If only its label is wrong, use ST_SetSRID. To go from target to source, give inverse => true.';
-    ELSIF NOT ST_IsEmpty(geom) AND current_setting('trigpoint.warned_outside', true) IS DISTINCT FROM occasion THEN
+    ELSIF NOT @gis@.ST_IsEmpty(geom) AND current_setting('trigpoint.warned_outside', true) IS DISTINCT FROM occasion THEN
         PERFORM set_config('trigpoint.warned_outside', occasion, true);
         RAISE WARNING USING
             MESSAGE = format('a geometry lies far outside the common stations of transformation %s', transformation_id),
-            DETAIL = format('Its extent is %s. Others in this statement are not reported.', Box2D(geom)),
+            DETAIL = format('Its extent is %s. Others in this statement are not reported.', @gis@.Box2D(geom)),
             HINT = 'Check its system and that x is east. trigpoint.parcel_change tells which ones are outside.';
     END IF;
 END $$;
 COMMENT ON FUNCTION trigpoint._object_to_geometry IS 'Internal: raises the errors of trigpoint.transform, and its warning once a statement.';
 
-CREATE OR REPLACE FUNCTION trigpoint._bend(geom geometry, transformation_id bigint, version text, inverse boolean)
-RETURNS geometry LANGUAGE plpgsql STABLE STRICT SET search_path FROM CURRENT AS $$
+CREATE OR REPLACE FUNCTION trigpoint._bend(geom @gis@.geometry, transformation_id bigint, version text, inverse boolean)
+RETURNS @gis@.geometry LANGUAGE plpgsql STABLE STRICT @pinned@ AS $$
 BEGIN
-    RETURN ST_GeomFromWKB(decode(trigpoint._call('functions.transform.bend', jsonb_build_array(
-        encode(ST_AsBinary(geom, 'NDR'), 'hex'), ST_Zmflag(geom) >= 2, transformation_id, version,
+    RETURN @gis@.ST_GeomFromWKB(decode(trigpoint._call('functions.transform.bend', jsonb_build_array(
+        encode(@gis@.ST_AsBinary(geom, 'NDR'::text), 'hex'), @gis@.ST_Zmflag(geom) >= 2, transformation_id, version,
         inverse)) #>> '{}', 'hex'));
 END $$;
 COMMENT ON FUNCTION trigpoint._bend IS 'Internal: the step of a transformation that PostGIS cannot make.';
 
-CREATE OR REPLACE FUNCTION trigpoint.parcel_change(geom geometry, transformation_id bigint)
+CREATE OR REPLACE FUNCTION trigpoint.parcel_change(geom @gis@.geometry, transformation_id bigint)
 RETURNS TABLE (shift_north float8, shift_east float8, shift float8, area_before float8, area_after float8,
     area_change float8, outside boolean)
-LANGUAGE plpgsql STABLE STRICT ROWS 1 SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql STABLE STRICT ROWS 1 @pinned@ AS $$
 DECLARE
-    moved geometry := trigpoint.transform(geom, transformation_id);
+    moved @gis@.geometry := trigpoint.transform(geom, transformation_id);
     t record;
-    here geometry;
-    there geometry;
+    here @gis@.geometry;
+    there @gis@.geometry;
     azimuth float8;
 BEGIN
     SELECT from_srid, to_srid, from_extent, a.kind AS from_kind, b.kind AS to_kind,
@@ -110,53 +111,53 @@ BEGIN
         FROM trigpoint.result_transformation WHERE result_id = transformation_id
         UNION ALL
         SELECT * FROM jsonb_to_record(trigpoint._call('functions.transform.just_fitted', jsonb_build_array(transformation_id, false)))
-            AS r(from_system text, to_system text, source integer, target integer, extent geometry)
+            AS r(from_system text, to_system text, source integer, target integer, extent @gis@.geometry)
         LIMIT 1) AS stored
     JOIN trigpoint.system a ON a.system = from_system JOIN trigpoint.system b ON b.system = to_system;
-    geom := ST_SetSRID(geom, t.from_srid);
-    outside := CASE WHEN NOT ST_IsEmpty(geom) THEN NOT geom @ t.from_extent END;
+    geom := @gis@.ST_SetSRID(geom, t.from_srid);
+    outside := CASE WHEN NOT @gis@.ST_IsEmpty(geom) THEN NOT geom OPERATOR(@gis@.@) t.from_extent END;
     area_before := trigpoint._area(geom, t.from_kind, t.from_unit);
     area_after := trigpoint._area(moved, t.to_kind, t.to_unit);
     area_change := area_after - area_before;
     IF outside IS NOT NULL AND (t.from_srid = 0) = (t.to_srid = 0) AND 'geocentric' NOT IN (t.from_kind, t.to_kind) THEN
-        here := ST_Centroid(ST_CurveToLine(geom));
+        here := @gis@.ST_Centroid(@gis@.ST_CurveToLine(geom));
         there := trigpoint.transform(here, transformation_id);
-        here := CASE WHEN t.from_srid = t.to_srid THEN here ELSE ST_Transform(here, t.to_srid) END;
+        here := CASE WHEN t.from_srid = t.to_srid THEN here ELSE @gis@.ST_Transform(here, t.to_srid) END;
         IF t.to_kind = 'geographic' THEN
-            shift := ST_Distance(here::geography, there::geography);
-            azimuth := coalesce(ST_Azimuth(here::geography, there::geography), 0);
+            shift := @gis@.ST_Distance(here::@gis@.geography, there::@gis@.geography);
+            azimuth := coalesce(@gis@.ST_Azimuth(here::@gis@.geography, there::@gis@.geography), 0);
             shift_north := shift * cos(azimuth);
             shift_east := shift * sin(azimuth);
         ELSE
-            shift := ST_Distance(here, there) * t.to_unit;
-            shift_north := (ST_Y(there) - ST_Y(here)) * t.to_unit;
-            shift_east := (ST_X(there) - ST_X(here)) * t.to_unit;
+            shift := @gis@.ST_Distance(here, there) * t.to_unit;
+            shift_north := (@gis@.ST_Y(there) - @gis@.ST_Y(here)) * t.to_unit;
+            shift_east := (@gis@.ST_X(there) - @gis@.ST_X(here)) * t.to_unit;
         END IF;
     END IF;
     RETURN NEXT;
 END $$;
 COMMENT ON FUNCTION trigpoint.parcel_change IS 'What a transformation does to a parcel: how far its centroid lands from where plain ST_Transform puts it, in metres; its area before and after, in square metres; and whether it lies far outside the common stations.';
 
-CREATE OR REPLACE FUNCTION trigpoint._area(geom geometry, kind text, unit_metres float8) RETURNS float8
-LANGUAGE plpgsql IMMUTABLE SET search_path FROM CURRENT AS $$
+CREATE OR REPLACE FUNCTION trigpoint._area(geom @gis@.geometry, kind text, unit_metres float8) RETURNS float8
+LANGUAGE plpgsql IMMUTABLE @pinned@ AS $$
 BEGIN
     RETURN CASE kind
         WHEN 'geocentric' THEN NULL
-        WHEN 'geographic' THEN ST_Area(ST_CurveToLine(geom)::geography)
-        ELSE ST_Area(geom) * unit_metres ^ 2 END;
+        WHEN 'geographic' THEN @gis@.ST_Area(@gis@.ST_CurveToLine(geom)::@gis@.geography)
+        ELSE @gis@.ST_Area(geom) * unit_metres ^ 2 END;
 END $$;
 COMMENT ON FUNCTION trigpoint._area IS 'Internal: area in square metres, on the grid or on the ellipsoid.';
 
 CREATE OR REPLACE FUNCTION trigpoint.transformation_pipeline(
     transformation_id bigint, grid_file text DEFAULT NULL, east_first boolean DEFAULT false)
-RETURNS text LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
+RETURNS text LANGUAGE sql STABLE @pinned@ AS $$
     SELECT trigpoint._call('functions.transform.pipeline',
         jsonb_build_array(transformation_id, grid_file, east_first)) #>> '{}'
 $$;
 COMMENT ON FUNCTION trigpoint.transformation_pipeline IS 'A transformation as a PROJ pipeline. Its axes are in each system''s official order, as GDAL expects, unless east_first is true. An interpolated one reads grid_file, which trigpoint.transformation_grid makes.';
 
 CREATE OR REPLACE FUNCTION trigpoint.transformation_grid(transformation_id bigint) RETURNS bytea
-LANGUAGE sql STABLE STRICT SET search_path FROM CURRENT AS $$
+LANGUAGE sql STABLE STRICT @pinned@ AS $$
     SELECT decode(trigpoint._call('functions.transform.grid', jsonb_build_array(transformation_id)) #>> '{}', 'base64')
 $$;
 COMMENT ON FUNCTION trigpoint.transformation_grid IS 'The NTv2 file that the pipeline of an interpolated transformation reads. It is of no use without that pipeline.';

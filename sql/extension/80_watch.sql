@@ -8,10 +8,10 @@ CREATE OR REPLACE FUNCTION trigpoint.watch(
     datum text[] DEFAULT NULL,
     stations text[] DEFAULT NULL,
     observations bigint[] DEFAULT NULL,
-    area geometry DEFAULT NULL,
+    area @gis@.geometry DEFAULT NULL,
     tolerance float8 DEFAULT NULL,
     at_commit boolean DEFAULT false
-) RETURNS bigint LANGUAGE sql SET search_path FROM CURRENT SET extra_float_digits = 1 AS $$
+) RETURNS bigint LANGUAGE sql @pinned@ AS $$
     SELECT trigpoint._call('functions.watch.watch', jsonb_build_array(network, task, at_commit, jsonb_build_object(
         'options', options, 'system', system, 'model', model, 'fixed', fixed, 'datum', datum,
         'stations', stations, 'observations', observations, 'area', area::text, 'tolerance', tolerance)))::bigint
@@ -19,7 +19,7 @@ $$;
 COMMENT ON FUNCTION trigpoint.watch IS 'Repeats adjust or unify, with these arguments and the caller''s rights, whenever its inputs are edited. Queues the first job and returns the watch_id. The same call again returns the same watch, and runs it anew.';
 
 CREATE OR REPLACE FUNCTION trigpoint.unwatch(watch_id bigint) RETURNS integer
-LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql @pinned@ AS $$
 BEGIN
     DELETE FROM trigpoint.watch WHERE id = watch_id;
     IF NOT FOUND THEN
@@ -31,7 +31,7 @@ END $$;
 COMMENT ON FUNCTION trigpoint.unwatch(bigint) IS 'Removes a watch and its jobs. Its results stay. Returns 1.';
 
 CREATE OR REPLACE FUNCTION trigpoint.unwatch(network text, task text DEFAULT NULL) RETURNS integer
-LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql @pinned@ AS $$
 DECLARE
     removed integer;
 BEGIN
@@ -47,7 +47,7 @@ END $$;
 COMMENT ON FUNCTION trigpoint.unwatch(text, text) IS 'Removes a network''s watches, or those of one task, and returns their number. Their results stay.';
 
 CREATE OR REPLACE FUNCTION trigpoint._commit_refusal() RETURNS text
-LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql @pinned@ AS $$
 BEGIN
     COMMIT;
 EXCEPTION WHEN invalid_transaction_termination THEN
@@ -69,15 +69,26 @@ BEGIN
     EXCEPTION WHEN invalid_transaction_termination THEN
         may_commit := SQLERRM OPERATOR(pg_catalog.<>) trigpoint._commit_refusal();
     END;
+    IF may_commit THEN
+        COMMIT;
+        SET TRANSACTION ISOLATION LEVEL READ COMMITTED;
+        -- Waits for "trigpoint init", which is safe only while this holds no other lock.
+        PERFORM pg_catalog.pg_advisory_xact_lock_shared(1953655143::pg_catalog.int8);
+    END IF;
+    PERFORM trigpoint._catch_up_places(NULL::pg_catalog.text);
     FOREACH watch_id IN ARRAY trigpoint._due_watches() LOOP
+        IF may_commit THEN
+            COMMIT AND CHAIN;
+            PERFORM pg_catalog.pg_advisory_xact_lock_shared(1953655143::pg_catalog.int8);
+        END IF;
         job_id := trigpoint._claim_job(watch_id);
         IF may_commit THEN
-            COMMIT;
+            COMMIT AND CHAIN;
         END IF;
         PERFORM trigpoint._run_job(job_id);
-        IF may_commit THEN
-            COMMIT;
-        END IF;
     END LOOP;
+    IF may_commit THEN
+        COMMIT;
+    END IF;
 END $$;
 COMMENT ON PROCEDURE trigpoint.run_pending IS 'Runs the jobs that are waiting now, each with its owner''s rights. Commits after each, unless it is called inside a transaction.';

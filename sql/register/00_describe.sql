@@ -33,7 +33,7 @@ INSERT INTO glossary VALUES
     ('unification_id', 'Id that trigpoint.unify returned.'),
     ('from_system', 'Source coordinate system.'),
     ('to_system', 'Target coordinate system.'),
-    ('stale', 'True when the inputs have been edited since this result was computed.'),
+    ('stale', 'True when anything that this result rests on has changed since it was computed.'),
     ('dof', 'Degrees of freedom.'),
     ('sigma0', 'A-posteriori standard deviation of unit weight: 1 when the sigmas are right, NULL with no redundancy.'),
     ('arguments', 'Arguments of the call, as given.'),
@@ -64,7 +64,7 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE FUNCTION trigpoint._register_release() RETURNS text
-LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$ SELECT '@release@' $$;
+LANGUAGE sql IMMUTABLE @pinned@ AS $$ SELECT '@release@' $$;
 COMMENT ON FUNCTION trigpoint._register_release IS 'Internal: the release that wrote the views and triggers.';
 
 COMMENT ON SCHEMA trigpoint IS 'Survey control register, and the results computed from it.';

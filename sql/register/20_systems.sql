@@ -48,7 +48,7 @@ CALL pg_temp.describe('_system_reference', 'Internal: the rows of spatial_ref_sy
 } $$);
 
 CREATE OR REPLACE FUNCTION trigpoint._find_system(name text) RETURNS trigpoint.system
-LANGUAGE plpgsql STABLE STRICT SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql STABLE STRICT @pinned@ AS $$
 DECLARE
     wanted text := lower(btrim(normalize(name)) COLLATE "C");
     code integer := substring(wanted FROM '^(?:epsg|esri) ?: ?([0-9]{1,6})$');
@@ -62,7 +62,7 @@ BEGIN
         RETURN known;
     END IF;
     SELECT coalesce(srtext, '') AS wkt, coalesce(proj4text, '') AS proj INTO reference
-    FROM spatial_ref_sys WHERE srid = code;
+    FROM @gis@.spatial_ref_sys WHERE srid = code;
     IF NOT FOUND THEN
         RAISE undefined_object USING MESSAGE = format('coordinate system "%s" is not known', name),
             HINT = CASE
@@ -98,7 +98,7 @@ END $$;
 COMMENT ON FUNCTION trigpoint._find_system IS 'Internal: a system''s row by any of its names, made up for an EPSG:n not yet in use. Writes nothing.';
 
 CREATE OR REPLACE FUNCTION trigpoint._system(name text) RETURNS text
-LANGUAGE plpgsql STRICT SECURITY DEFINER SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql STRICT SECURITY DEFINER @pinned@ AS $$
 DECLARE
     known trigpoint.system;
 BEGIN
@@ -113,14 +113,39 @@ BEGIN
 END $$;
 COMMENT ON FUNCTION trigpoint._system IS 'Internal: the canonical name of a system. Registers an EPSG:n on first use.';
 
+CREATE OR REPLACE FUNCTION trigpoint._hold_system(name text) RETURNS void
+LANGUAGE plpgsql STRICT SECURITY DEFINER @pinned@ AS $$
+BEGIN
+    LOOP
+        name := trigpoint._system(name);
+        PERFORM FROM trigpoint.system WHERE system = name FOR KEY SHARE;
+        EXIT WHEN FOUND;
+    END LOOP;
+    PERFORM trigpoint._note_writer('system', ARRAY[name]);
+END $$;
+COMMENT ON FUNCTION trigpoint._hold_system IS 'Internal: keeps a system from being deleted under new rows that name it.';
+
+CREATE OR REPLACE FUNCTION trigpoint._system_digest(name text) RETURNS text
+LANGUAGE plpgsql STABLE STRICT @pinned@ AS $$
+DECLARE
+    s trigpoint.system := trigpoint._find_system(name);
+BEGIN
+    RETURN left(encode(sha256(convert_to(jsonb_build_array(
+        s.system, s.kind, s.projection, s.ellipsoid, s.origin_latitude, s.origin_longitude,
+        s.scale_factor, s.false_north, s.false_east, s.unit_metres, s.old_longitudes,
+        (SELECT ARRAY[auth_name, auth_srid::text, srtext, proj4text]::text[] FROM @gis@.spatial_ref_sys
+         WHERE srid = s.srid AND s.projection IS NULL))::text, 'UTF8')), 'hex'), 16);
+END $$;
+COMMENT ON FUNCTION trigpoint._system_digest IS 'Internal: changes when a system''s name comes to mean something else.';
+
 CREATE OR REPLACE FUNCTION trigpoint._system_written() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT SET extra_float_digits = 1 AS $$
+LANGUAGE plpgsql SECURITY DEFINER @pinned@ AS $$
 BEGIN
     IF TG_OP = 'INSERT' THEN
-        INSERT INTO spatial_ref_sys SELECT * FROM trigpoint._system_reference WHERE srid = NEW.srid
+        INSERT INTO @gis@.spatial_ref_sys SELECT * FROM trigpoint._system_reference WHERE srid = NEW.srid
         ON CONFLICT DO NOTHING;
         IF NEW.projection IS NOT NULL AND NOT EXISTS (
-            SELECT FROM spatial_ref_sys NATURAL JOIN trigpoint._system_reference WHERE srid = NEW.srid)
+            SELECT FROM @gis@.spatial_ref_sys NATURAL JOIN trigpoint._system_reference WHERE srid = NEW.srid)
         THEN
             RAISE duplicate_object USING
                 MESSAGE = format('SRID %s, meant for system "%s", is taken', NEW.srid, NEW.system),
@@ -139,8 +164,10 @@ BEGIN
     THEN
         RAISE foreign_key_violation USING MESSAGE = format('system "%s" is in use', OLD.system),
             HINT = 'Delete its coordinates and observations first.';
-    ELSIF OLD.projection IS NOT NULL THEN
-        DELETE FROM spatial_ref_sys WHERE srid = OLD.srid AND auth_name = 'TRIGPOINT';
+    ELSE
+        PERFORM trigpoint._require_sight('system', ARRAY[OLD.system]);
+        DELETE FROM @gis@.spatial_ref_sys
+        WHERE srid = OLD.srid AND auth_name = 'TRIGPOINT' AND OLD.projection IS NOT NULL;
     END IF;
     RETURN NULL;
 END $$;
@@ -177,4 +204,17 @@ FROM (VALUES
 ON CONFLICT (system) DO NOTHING;
 
 -- A dump of this schema alone brings back the systems without their rows in spatial_ref_sys.
-INSERT INTO spatial_ref_sys SELECT * FROM trigpoint._system_reference ON CONFLICT DO NOTHING;
+INSERT INTO @gis@.spatial_ref_sys SELECT * FROM trigpoint._system_reference ON CONFLICT DO NOTHING;
+
+CREATE OR REPLACE FUNCTION trigpoint._name_system() RETURNS trigger
+LANGUAGE plpgsql @pinned@ AS $$
+BEGIN
+    NEW.system := trigpoint._system(NEW.system);
+    RETURN NEW;
+END $$;
+COMMENT ON FUNCTION trigpoint._name_system IS 'Internal: replaces a system''s other names by its canonical one.';
+
+CREATE OR REPLACE TRIGGER name_system BEFORE INSERT OR UPDATE OF system ON trigpoint.network
+FOR EACH ROW WHEN (NEW.system IS NOT NULL) EXECUTE FUNCTION trigpoint._name_system();
+CREATE OR REPLACE TRIGGER name_system BEFORE INSERT OR UPDATE OF system ON trigpoint.observation
+FOR EACH ROW WHEN (NEW.system IS NOT NULL) EXECUTE FUNCTION trigpoint._name_system();

@@ -17,17 +17,20 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE FUNCTION trigpoint._result_deleted() RETURNS trigger
-LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql SECURITY DEFINER @pinned@ AS $$
 DECLARE
-    gone bigint[] := ARRAY(SELECT id FROM old_rows);
+    gone bigint[];
     relation text;
 BEGIN
+    IF TG_OP = 'DELETE' THEN
+        gone := ARRAY(SELECT id FROM old_rows);
+    END IF;
     FOR relation IN
         SELECT relname FROM pg_class
         WHERE relnamespace = 'trigpoint'::regnamespace AND relkind = 'r'
-            AND relname LIKE 'result\_%' AND gone <> '{}'
+            AND relname LIKE 'result\_%' AND gone IS DISTINCT FROM '{}'
     LOOP
-        EXECUTE format('DELETE FROM trigpoint.%I WHERE result_id = ANY ($1)', relation) USING gone;
+        EXECUTE format('DELETE FROM trigpoint.%I WHERE $1 IS NULL OR result_id = ANY ($1)', relation) USING gone;
     END LOOP;
     RETURN NULL;
 END $$;
@@ -35,3 +38,5 @@ COMMENT ON FUNCTION trigpoint._result_deleted IS 'Internal: deletes the rows of 
 
 CREATE OR REPLACE TRIGGER delete_rows AFTER DELETE ON trigpoint.result
 REFERENCING OLD TABLE AS old_rows EXECUTE FUNCTION trigpoint._result_deleted();
+CREATE OR REPLACE TRIGGER truncate_rows AFTER TRUNCATE ON trigpoint.result
+EXECUTE FUNCTION trigpoint._result_deleted();

@@ -147,7 +147,7 @@ SELECT (s.result_id << 26) + s.ordinal * 2 + c.place AS id, s.result_id AS adjus
     s.station, c.level, s.semi_major * f.factor AS semi_major, s.semi_minor * f.factor AS semi_minor,
     s.azimuth, a.exaggeration, a.scaled_by_sigma0, a.stale,
     trigpoint.ellipse(s.geom, s.semi_major * f.factor * a.exaggeration,
-        s.semi_minor * f.factor * a.exaggeration, s.true_azimuth)::geometry(Polygon, 4326) AS geom
+        s.semi_minor * f.factor * a.exaggeration, s.true_azimuth)::@gis@.geometry(Polygon, 4326) AS geom
 FROM trigpoint.result_station s
 JOIN trigpoint._adjustment a USING (result_id)
 CROSS JOIN (VALUES (0, 'standard'), (1, '95%')) c (place, level)
@@ -164,8 +164,8 @@ SELECT (o.result_id << 26) + o.ordinal AS id, o.result_id AS adjustment_id, a.ne
     o.from_station, o.to_station, o.semi_major, o.semi_minor, o.azimuth,
     o.semi_major * a.factor_95 AS semi_major_95, o.semi_minor * a.factor_95 AS semi_minor_95,
     a.exaggeration, a.scaled_by_sigma0, a.stale,
-    trigpoint.ellipse(ST_LineInterpolatePoint(o.geom, 0.5), o.semi_major * a.exaggeration,
-        o.semi_minor * a.exaggeration, o.true_azimuth)::geometry(Polygon, 4326) AS geom
+    trigpoint.ellipse(@gis@.ST_LineInterpolatePoint(o.geom, 0.5::float8), o.semi_major * a.exaggeration,
+        o.semi_minor * a.exaggeration, o.true_azimuth)::@gis@.geometry(Polygon, 4326) AS geom
 FROM trigpoint.result_observation o JOIN trigpoint._adjustment a USING (result_id)
 WHERE o.semi_major IS NOT NULL;
 CALL pg_temp.describe('relative_ellipse', 'Precision of one end of each observed line against the other.', $$ {

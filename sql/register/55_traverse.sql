@@ -81,7 +81,7 @@ SELECT a.id, a.result_id AS traverse_id, a.network, a.system, a.method, a.sequen
     a.station AS from_station, b.station AS to_station, a.distance, a.azimuth,
     a.d_north, a.d_east, a.correction_north, a.correction_east,
     sqrt(a.d_north ^ 2 + a.d_east ^ 2) AS adjusted_distance, a.stale,
-    ST_MakeLine(a.geom, b.geom)::geometry(LineString, 4326) AS geom
+    @gis@.ST_MakeLine(a.geom, b.geom)::@gis@.geometry(LineString, 4326) AS geom
 FROM trigpoint._traverse_row a
 JOIN trigpoint.result_traverse_station b
     ON (b.result_id, b.method_number, b.sequence) = (a.result_id, a.method_number, a.sequence + 1);

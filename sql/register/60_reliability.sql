@@ -50,7 +50,7 @@ SELECT (t.result_id << 26) + t.ordinal AS id, t.result_id AS adjustment_id, a.ne
     (t.dilatation - t.max_shear) / 2 * 1e6 AS strain_2, t.azimuth,
     t.max_shear * 1e6 AS max_shear, t.dilatation * 1e6 AS dilatation,
     t.smallest_angle, t.thin, t.sides, a.stale,
-    ST_MakePolygon(t.ring)::geometry(Polygon, 4326) AS geom
+    @gis@.ST_MakePolygon(t.ring)::@gis@.geometry(Polygon, 4326) AS geom
 FROM trigpoint.result_triangle t JOIN trigpoint._adjustment a USING (result_id);
 CALL pg_temp.describe('triangle_strain', 'Strain in each triangle of observed lines, from the change of its sides in the adjustment. Filled by trigpoint.robustness; a pre-analysis has none.', $$ {
     "station_1": "First corner.",

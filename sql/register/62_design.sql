@@ -8,7 +8,7 @@ CALL pg_temp.describe('design_candidate', 'Lines that trigpoint.design may, must
 } $$);
 
 CREATE OR REPLACE FUNCTION trigpoint._candidate_written() RETURNS trigger
-LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql @pinned@ AS $$
 DECLARE
     name text;
 BEGIN
@@ -20,13 +20,18 @@ BEGIN
                 HINT = 'Check the name, or insert the station into trigpoint.station first.';
         END IF;
     END LOOP;
+    PERFORM trigpoint._note_writer('station', ARRAY[NEW.network]);
     RETURN NULL;
 END $$;
 COMMENT ON FUNCTION trigpoint._candidate_written IS 'Internal: checks the stations that a candidate line names.';
 
 CREATE OR REPLACE FUNCTION trigpoint._candidates_follow() RETURNS trigger
-LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql @pinned@ AS $$
 BEGIN
+    IF NOT EXISTS (SELECT FROM trigpoint.design_candidate) THEN
+        RETURN NULL;
+    END IF;
+    PERFORM set_config('search_path', trigpoint._path_for_triggers(), true);
     IF TG_OP = 'TRUNCATE' THEN
         DELETE FROM trigpoint.design_candidate;
     ELSIF TG_OP = 'UPDATE' THEN

@@ -4,22 +4,22 @@ CALL pg_temp.describe('_working_system', 'Internal: projections tied to no datum
 } $$);
 
 CREATE OR REPLACE FUNCTION trigpoint._working_srid(wanted text) RETURNS integer
-LANGUAGE plpgsql STRICT SECURITY DEFINER SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql STRICT @pinned@ AS $$
 DECLARE
     number integer;
 BEGIN
-    SELECT srid INTO number FROM trigpoint._working_system JOIN spatial_ref_sys USING (srid)
+    SELECT srid INTO number FROM trigpoint._working_system JOIN @gis@.spatial_ref_sys USING (srid)
     WHERE definition = wanted AND proj4text = wanted;
     WHILE NOT FOUND LOOP
         DELETE FROM trigpoint._working_system WHERE srid = number;
         INSERT INTO trigpoint._working_system (definition) VALUES (wanted) RETURNING srid INTO number;
-        INSERT INTO spatial_ref_sys (srid, proj4text) VALUES (number, wanted) ON CONFLICT DO NOTHING;
+        INSERT INTO @gis@.spatial_ref_sys (srid, proj4text) VALUES (number, wanted) ON CONFLICT DO NOTHING;
     END LOOP;
     RETURN number;
 END $$;
 COMMENT ON FUNCTION trigpoint._working_srid IS 'Internal: the SRID of a working projection, made on first use.';
 
-INSERT INTO spatial_ref_sys (srid, proj4text)
+INSERT INTO @gis@.spatial_ref_sys (srid, proj4text)
 SELECT srid, definition FROM trigpoint._working_system ON CONFLICT DO NOTHING;
 
 INSERT INTO glossary VALUES ('transformation_id', 'Id that trigpoint.fit_transformation returned.');

@@ -1,26 +1,29 @@
 -- An insert is recorded as ranges of ids. An update, delete or truncate also keeps each old row.
+-- An edit and its rows are written by one statement: under SET CONSTRAINTS ALL IMMEDIATE, what looks
+-- at the edit runs as soon as that statement ends.
 
 CALL pg_temp.describe('_edit', 'Internal: one row for each statement that changed a network''s inputs. Read trigpoint.history.');
 CALL pg_temp.describe('_edit_row', 'Internal: rows as they were before an edit. Read trigpoint.history.');
 
-CREATE OR REPLACE FUNCTION trigpoint._log_edit(
-    network text, relation text, operation text, row_ids int8multirange, names text[])
-RETURNS bigint LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
-DECLARE
-    edit_id bigint;
+CREATE OR REPLACE FUNCTION trigpoint._stamp_edit() RETURNS trigger
+LANGUAGE plpgsql @pinned@ AS $$
 BEGIN
-    INSERT INTO trigpoint._edit (
-        network, relation, operation, row_ids, names, era, transaction, edited_at, edited_by, edited_as)
-    VALUES (network, relation, operation, coalesce(row_ids, '{}'), names, trigpoint._era(),
-        pg_current_xact_id(), clock_timestamp(), session_user,
-        coalesce(nullif(current_setting('role'), 'none'), session_user))
-    RETURNING id INTO edit_id;
-    RETURN edit_id;
+    NEW.row_ids := coalesce(NEW.row_ids, '{}');
+    NEW.era := trigpoint._era();
+    NEW.transaction := pg_current_xact_id();
+    NEW.edited_at := clock_timestamp();
+    NEW.edited_by := session_user;
+    NEW.edited_as := coalesce(nullif(current_setting('role'), 'none'), session_user);
+    PERFORM trigpoint._note_writer('edit', ARRAY[NEW.network]), trigpoint._note_writer('table', ARRAY[NEW.relation]);
+    RETURN NEW;
 END $$;
-COMMENT ON FUNCTION trigpoint._log_edit IS 'Internal: records one statement''s edit of one network.';
+COMMENT ON FUNCTION trigpoint._stamp_edit IS 'Internal: says who made an edit, when, and in which transaction.';
+
+CREATE OR REPLACE TRIGGER stamp BEFORE INSERT ON trigpoint._edit
+FOR EACH ROW WHEN (NEW.era IS NULL) EXECUTE FUNCTION trigpoint._stamp_edit();
 
 CREATE OR REPLACE FUNCTION trigpoint._record_rows() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT SET extra_float_digits = 1 SET jit = off AS $$
+LANGUAGE plpgsql SECURITY DEFINER @pinned@ SET jit = off AS $$
 DECLARE
     sets text := CASE TG_TABLE_NAME WHEN 'coordinate' THEN 'array_agg(DISTINCT set_name)' ELSE 'NULL' END;
     -- As JSON, a geometry would be rounded.
@@ -28,20 +31,22 @@ DECLARE
         WHEN 'station' THEN $j$to_jsonb(o) || jsonb_build_object('geom', o.geom::text)$j$
         ELSE 'to_jsonb(o)' END;
     inserted text := $sql$
-        SELECT trigpoint._log_edit(network, %1$L, 'insert',
+        INSERT INTO trigpoint._edit (network, relation, operation, row_ids, names)
+        SELECT network, %1$L, 'insert',
             CASE WHEN high - low + 1 = total THEN int8multirange(int8range(low, high, '[]'))
             ELSE (SELECT range_agg(int8range(id, id, '[]')) FROM %2$s n WHERE n.network = g.network) END,
-            sets::text[])
+            sets::text[]
         FROM (SELECT network, min(id) AS low, max(id) AS high, count(*) AS total, %3$s AS sets
               FROM %2$s n GROUP BY 1) g $sql$;
     -- `changed` has the columns network, id, set_name, old_row and new_values.
     kept text := $sql$
         WITH changed AS MATERIALIZED (%3$s),
-        logged AS MATERIALIZED (
-            SELECT network, trigpoint._log_edit(network, %1$L, %2$L,
+        logged AS (
+            INSERT INTO trigpoint._edit (network, relation, operation, row_ids, names)
+            SELECT network, %1$L, %2$L,
                 range_agg(int8range(id, id, '[]')) FILTER (WHERE new_values - 'attributes' <> '{}'),
-                %4$s) AS edit_id
-            FROM changed GROUP BY 1)
+                (%4$s)::text[]
+            FROM changed GROUP BY 1 RETURNING network, id AS edit_id)
         INSERT INTO trigpoint._edit_row
         SELECT edit_id, id, old_row, new_values FROM changed JOIN logged USING (network)
         WHERE old_row IS NOT NULL $sql$;
@@ -59,7 +64,7 @@ BEGIN
     ELSIF TG_OP = 'DELETE' THEN
         EXECUTE format(kept, TG_TABLE_NAME, 'delete', gone || 'old_rows o', sets);
     ELSIF TG_OP = 'TRUNCATE' THEN
-        IF current_setting('transaction_isolation') <> 'read committed' THEN
+        IF NOT trigpoint._sees_commits() THEN
             RAISE feature_not_supported USING
                 MESSAGE = format('trigpoint.%s cannot be truncated at this isolation level', TG_TABLE_NAME),
                 DETAIL = 'TRUNCATE also removes rows that this transaction cannot see, and the history would lack them.',
@@ -88,7 +93,7 @@ BEGIN
                 SELECT network, id, '{"geom": true}'::jsonb AS new_values,
                     CASE WHEN o.geom IS NOT NULL THEN jsonb_build_object('geom', o.geom::text) END AS old_row
                 FROM old_rows o JOIN new_rows n USING (network, id)
-                WHERE o.geom IS DISTINCT FROM n.geom $sql$, 'NULL');
+                WHERE o.geom::bytea IS DISTINCT FROM n.geom::bytea $sql$, 'NULL');
         END IF;
         -- A row with a new id or network has left one place and entered another.
         EXECUTE 'SELECT NOT EXISTS (SELECT network, id FROM old_rows EXCEPT SELECT network, id FROM new_rows)'
@@ -105,7 +110,7 @@ END $$;
 COMMENT ON FUNCTION trigpoint._record_rows IS 'Internal: writes the history of stations, coordinates, observations and correlations.';
 
 CREATE OR REPLACE FUNCTION trigpoint._record_reference() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT SET extra_float_digits = 1 AS $$
+LANGUAGE plpgsql SECURITY DEFINER @pinned@ AS $$
 DECLARE
     -- The arguments are an expression for a row `t` as JSON, and the column that names it.
     images text := CASE TG_OP
@@ -115,17 +120,21 @@ DECLARE
     was jsonb;
     became jsonb;
     new_values jsonb;
-    edit_id bigint;
 BEGIN
+    IF TG_OP = 'TRUNCATE' THEN
+        PERFORM trigpoint._require_sight('table', ARRAY[TG_TABLE_NAME::text]);
+    END IF;
     FOR was, became IN EXECUTE images USING OLD, NEW, TG_OP LOOP
         CONTINUE WHEN was = became;
         SELECT jsonb_object_agg(key, value) INTO new_values
         FROM jsonb_each(became) WHERE value <> coalesce(was -> key, 'null');
-        edit_id := trigpoint._log_edit(
-            coalesce(was ->> 'network', became ->> 'network', ''), TG_TABLE_NAME, lower(TG_OP), NULL,
-            CASE WHEN new_values - 'description' IS DISTINCT FROM '{}' THEN ARRAY[
-                was ->> TG_ARGV[1], became ->> TG_ARGV[1], was ->> 'korean_name', became ->> 'korean_name'] END);
-        INSERT INTO trigpoint._edit_row VALUES (edit_id, NULL, jsonb_strip_nulls(was), new_values);
+        WITH logged AS (
+            INSERT INTO trigpoint._edit (network, relation, operation, names) VALUES (
+                coalesce(was ->> 'network', became ->> 'network', ''), TG_TABLE_NAME, lower(TG_OP),
+                CASE WHEN new_values - 'description' IS DISTINCT FROM '{}' THEN ARRAY[
+                    was ->> TG_ARGV[1], became ->> TG_ARGV[1], was ->> 'korean_name', became ->> 'korean_name'] END)
+            RETURNING id)
+        INSERT INTO trigpoint._edit_row SELECT id, NULL, jsonb_strip_nulls(was), new_values FROM logged;
     END LOOP;
     RETURN NULL;
 END $$;
@@ -185,7 +194,7 @@ CALL pg_temp.describe('history', 'Every change to the inputs: one row for each r
     "edited_as": "Role in force after SET ROLE; otherwise the same as edited_by.",
     "network": "Name of the network. NULL for a table that all networks share.",
     "relation": "Name of the table.",
-    "operation": "insert, update, delete or truncate.",
+    "operation": "insert, update, delete or truncate; or mark_stale, for a call of that function.",
     "row_id": "The row's id, in a table that has one.",
     "old_values": "The columns that an update changed, as they were.",
     "new_values": "The columns that an update changed, as they became.",

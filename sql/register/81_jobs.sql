@@ -8,16 +8,18 @@ CALL pg_temp.describe('_job', 'Internal: the jobs that have been started. Read t
 CREATE OR REPLACE VIEW trigpoint._watch AS
 SELECT w.id, w.network, w.task, w.arguments, w.at_commit, w.owner, w.created_at,
     s.result_id, s.job_id, s.attempts, s.retry_at,
-    s.attempts > 0 OR trigpoint._outdated(w.network, w.task, w.arguments, s.mark) IS NOT false AS pending
+    s.attempts > 0 OR trigpoint._outdated(
+        w.network, w.task, w.arguments, s.mark || jsonb_build_object('sources', s.sources)) IS NOT false AS pending
 FROM trigpoint.watch w JOIN trigpoint._watch_state s ON s.watch_id = w.id;
 CALL pg_temp.describe('_watch', 'Internal: each watch, and whether it has work to do.');
 
 CREATE OR REPLACE FUNCTION trigpoint._advance(network_name text) RETURNS void
-LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql SECURITY DEFINER @pinned@ AS $$
 DECLARE
     locked bigint[];
 BEGIN
-    IF current_setting('transaction_isolation') = 'read committed' THEN
+    IF trigpoint._sees_commits() THEN
+        PERFORM trigpoint._forget_writers();
         PERFORM trigpoint._settle(network_name);
         locked := ARRAY(
             SELECT watch_id FROM trigpoint._watch_state JOIN trigpoint.watch ON id = watch_id
@@ -31,7 +33,7 @@ END $$;
 COMMENT ON FUNCTION trigpoint._advance IS 'Internal: moves marks past edits that do not concern them, so that those are not examined for ever.';
 
 CREATE OR REPLACE FUNCTION trigpoint._due_watches() RETURNS bigint[]
-LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql SECURITY DEFINER @pinned@ AS $$
 BEGIN
     PERFORM trigpoint._advance(network) FROM (SELECT DISTINCT network FROM trigpoint.watch) watched;
     RETURN ARRAY(
@@ -41,30 +43,40 @@ END $$;
 COMMENT ON FUNCTION trigpoint._due_watches IS 'Internal: the watches with a job to run now, the least recently served first.';
 
 CREATE OR REPLACE FUNCTION trigpoint._claim_job(watch bigint) RETURNS bigint
-LANGUAGE plpgsql STRICT SECURITY DEFINER SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql STRICT SECURITY DEFINER @pinned@ AS $$
 DECLARE
     most_attempts CONSTANT integer := 10;
     due record;
     job bigint;
 BEGIN
-    PERFORM FROM trigpoint._watch_state WHERE watch_id = watch FOR UPDATE SKIP LOCKED;
+    -- "trigpoint init" holds this lock while it waits for the register.
+    IF NOT pg_try_advisory_xact_lock_shared(1953655143) THEN
+        RETURN NULL;
+    END IF;
+    PERFORM FROM trigpoint.network JOIN trigpoint.watch w USING (network) WHERE w.id = watch
+    FOR KEY SHARE OF network SKIP LOCKED;
+    PERFORM FROM trigpoint._watch_state WHERE FOUND AND watch_id = watch FOR UPDATE SKIP LOCKED;
+    SELECT * INTO due FROM trigpoint._watch
+    WHERE FOUND AND id = watch AND (retry_at > clock_timestamp()) IS NOT true AND pending;
     IF NOT FOUND THEN
         RETURN NULL;
     END IF;
-    SELECT * INTO due FROM trigpoint._watch
-    WHERE id = watch AND (retry_at > clock_timestamp()) IS NOT true AND pending;
-    IF NOT FOUND THEN
-        RETURN NULL;
-    ELSIF due.attempts >= most_attempts THEN
+    -- A connection that cannot compute is at fault itself, and must not use up the job's attempts.
+    PERFORM trigpoint._call('functions.version.load', '[]');
+    IF due.attempts >= most_attempts THEN
         UPDATE trigpoint._job SET state = 'failed', finished_at = clock_timestamp(),
             hint = format('It was tried %s times. The next edit, or the same call of trigpoint.watch, tries again.', attempts)
         WHERE id = due.job_id;
-        UPDATE trigpoint._watch_state SET attempts = 0, retry_at = NULL, mark = trigpoint._input_mark(due.network)
-        WHERE watch_id = watch;
-        RETURN NULL;
+        UPDATE trigpoint._watch_state SET attempts = 0, retry_at = NULL WHERE watch_id = watch;
+        RETURN trigpoint._claim_job(watch);
     ELSIF due.attempts = 0 THEN
         INSERT INTO trigpoint._job (watch_id, state, started_at, attempts)
         VALUES (watch, 'running', clock_timestamp(), 0) RETURNING id INTO job;
+        -- If the job is given up, whatever has been edited since it began gets another. What it
+        -- will read is not known yet, so any place counts.
+        UPDATE trigpoint._watch_state SET mark = trigpoint._input_mark(due.network),
+            sources = '{"place_leeway": 0, "first_places": true, "all_local": true}'
+        WHERE watch_id = watch;
     ELSE
         job := due.job_id;
     END IF;
@@ -83,7 +95,7 @@ COMMENT ON FUNCTION trigpoint._claim_job IS 'Internal: starts an attempt at a wa
 -- member. A definer's function is proof against both. It is never committed, so that its owner
 -- has no chance to alter it.
 CREATE OR REPLACE FUNCTION trigpoint._compute_as_owner(watch trigpoint.watch) RETURNS bigint
-LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql @pinned@ AS $$
 DECLARE
     runner text := format('trigpoint._job_%s', watch.id);
     result bigint;
@@ -93,11 +105,12 @@ BEGIN
             HINT = 'Remove the watch, and make it again as another role.';
     END IF;
     EXECUTE format(
-        $sql$CREATE FUNCTION %1$s(text, jsonb) RETURNS bigint LANGUAGE sql SECURITY DEFINER SET search_path FROM CURRENT
-             AS 'SELECT trigpoint._call($1, $2)::bigint';
+        $sql$CREATE FUNCTION %1$s(text, text, jsonb) RETURNS bigint LANGUAGE sql SECURITY DEFINER
+             @pinned@ SET trigpoint.job = on
+             AS 'SELECT trigpoint._compute($1, $2, $3)';
              ALTER FUNCTION %1$s OWNER TO %2$I$sql$, runner, watch.owner);
-    EXECUTE format('SELECT %s($1, $2)', runner) INTO result
-    USING format('tasks.%s.run', watch.task),
+    EXECUTE format('SELECT %s($1, $2, $3)', runner) INTO result
+    USING watch.task, watch.network,
         jsonb_build_array(watch.arguments || jsonb_build_object('network', watch.network));
     EXECUTE format('DROP FUNCTION %s', runner);
     RETURN result;
@@ -105,13 +118,16 @@ END $$;
 COMMENT ON FUNCTION trigpoint._compute_as_owner IS 'Internal: runs a watch''s task with its owner''s rights, and returns the result''s id.';
 
 CREATE OR REPLACE FUNCTION trigpoint._run_job(job bigint) RETURNS void
-LANGUAGE plpgsql STRICT SECURITY DEFINER SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql STRICT SECURITY DEFINER @pinned@ SET lc_messages = 'C' AS $$
 DECLARE
     watch trigpoint.watch;
     seen jsonb;
     made bigint;
+    read jsonb;
     outcome trigpoint._job;
 BEGIN
+    PERFORM FROM trigpoint.network JOIN trigpoint.watch w USING (network) JOIN trigpoint._job j ON j.watch_id = w.id
+    WHERE j.id = job FOR KEY SHARE OF network;
     PERFORM FROM trigpoint._watch_state WHERE job_id = job AND attempts > 0 FOR UPDATE;
     SELECT w.* INTO watch FROM trigpoint.watch w JOIN trigpoint._job j ON j.watch_id = w.id
     WHERE FOUND AND j.id = job AND j.state = 'running';
@@ -120,12 +136,13 @@ BEGIN
     END IF;
     -- This lock only shows trigpoint.job that the attempt is alive.
     PERFORM pg_try_advisory_xact_lock_shared(1953655143, (job % 2147483647)::integer);
-    -- A connection that holds an older release, or none, is at fault itself, and the job is not.
+    -- The release may have been replaced since the claim.
     PERFORM trigpoint._call('functions.version.load', '[]');
     seen := trigpoint._input_mark(watch.network);
     BEGIN
         made := trigpoint._compute_as_owner(watch);
-        UPDATE trigpoint.result_input SET watch_id = watch.id WHERE result_id = made RETURNING mark INTO seen;
+        UPDATE trigpoint.result_input SET watch_id = watch.id WHERE result_id = made
+        RETURNING mark, sources INTO seen, read;
         outcome.state := 'done';
     EXCEPTION WHEN OTHERS THEN
         GET STACKED DIAGNOSTICS outcome.error_code = RETURNED_SQLSTATE, outcome.error = MESSAGE_TEXT,
@@ -142,7 +159,8 @@ BEGIN
         RETURN;
     END IF;
     UPDATE trigpoint._watch_state
-    SET mark = seen, result_id = coalesce(made, result_id), attempts = 0, retry_at = NULL
+    SET mark = seen, sources = coalesce(read, sources), result_id = coalesce(made, result_id),
+        attempts = 0, retry_at = NULL
     WHERE watch_id = watch.id;
 
     DELETE FROM trigpoint._job WHERE id IN (
@@ -151,7 +169,7 @@ BEGIN
         PERFORM trigpoint._delete_unpublished(ARRAY(
             SELECT result_id FROM trigpoint.result_input WHERE watch_id = watch.id
             ORDER BY result_id DESC OFFSET (SELECT results_kept FROM trigpoint.setting)));
-    EXCEPTION WHEN foreign_key_violation OR transaction_rollback OR lock_not_available THEN
+    EXCEPTION WHEN OTHERS THEN
         RAISE WARNING 'old results of watch % were not pruned: %', watch.id, SQLERRM;
     END;
 END $$;

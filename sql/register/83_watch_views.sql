@@ -8,7 +8,7 @@ CALL pg_temp.describe('watch', 'Computations that are repeated when their inputs
 
 CALL pg_temp.describe('setting', 'The administrator''s settings, in one row.', $$ {
     "id": "Always 1.",
-    "memory_limit_mb": "Most memory that one computation may need, in MiB. NULL stands for 60% of the server's memory.",
+    "memory_limit_mb": "Most memory that all running computations together may need, in MiB. NULL stands for 60% of the server's memory.",
     "results_kept": "Number of its latest results that each watch keeps, besides published ones."
 } $$);
 
@@ -108,7 +108,7 @@ CALL pg_temp.describe('_result_pair', 'Internal: the latest two results of each 
 CREATE OR REPLACE VIEW trigpoint.moved_station AS
 SELECT (p.result_id << 26) + m.ordinal AS id, p.result_id, p.previous_id, i.watch_id, p.network, p.task,
     m.station, m.system, m.d_north, m.d_east, m.d_height,
-    sqrt(m.d_north ^ 2 + m.d_east ^ 2) AS distance, s.stale, m.geom::geometry(Point, 4326) AS geom
+    sqrt(m.d_north ^ 2 + m.d_east ^ 2) AS distance, s.stale, m.geom::@gis@.geometry(Point, 4326) AS geom
 FROM trigpoint._result_pair p
 JOIN trigpoint._result_state s USING (result_id)
 JOIN trigpoint.result_input i USING (result_id)
@@ -135,16 +135,4 @@ CALL pg_temp.describe('moved_station', 'Stations that moved by 0.1 mm or more be
     "d_east": "Later minus earlier, eastwards, in metres.",
     "d_height": "Later minus earlier height, in metres.",
     "distance": "Horizontal length of the move, in metres."
-} $$);
-
-CREATE OR REPLACE VIEW trigpoint.publication AS
-SELECT r.network, p.set_name, p.result_id, r.task, p.coordinates, p.published_at, p.published_by, s.stale
-FROM trigpoint.result_publication p
-JOIN trigpoint.result r ON r.id = p.result_id JOIN trigpoint._result_state s USING (result_id);
-CALL pg_temp.describe('publication', 'The result from which each published coordinate set came.', $$ {
-    "result_id": "The adjustment_id or unification_id.",
-    "task": "adjust or unify.",
-    "coordinates": "Number of coordinates that were stored.",
-    "published_at": "When it was published.",
-    "published_by": "Role that published it."
 } $$);

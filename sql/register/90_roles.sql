@@ -32,6 +32,19 @@ BEGIN
     END LOOP;
 END $$;
 
+-- GRANT ALL ON ALL TABLES, and the role pg_write_all_data, must not open results or the history.
+CREATE OR REPLACE FUNCTION trigpoint._refuse_edits() RETURNS trigger
+LANGUAGE plpgsql @pinned@ AS $$
+BEGIN
+    IF NOT (SELECT rolsuper FROM pg_roles WHERE rolname = current_user) THEN
+        RAISE insufficient_privilege USING
+            MESSAGE = format('only Trigpoint itself writes trigpoint.%s', TG_TABLE_NAME),
+            HINT = 'Edit the inputs and compute again. To remove a result, delete its row of trigpoint.result.';
+    END IF;
+    RETURN NULL;
+END $$;
+COMMENT ON FUNCTION trigpoint._refuse_edits IS 'Internal: refuses any change that is not made with a superuser''s rights.';
+
 REVOKE ALL ON SCHEMA trigpoint FROM PUBLIC;
 GRANT USAGE ON SCHEMA trigpoint TO trigpoint_reader;
 
@@ -44,9 +57,9 @@ BEGIN
 
     -- Trigpoint's own relations are those that this transaction has just described.
     FOR item IN
-        SELECT c.oid::regclass AS relation, CASE
-            WHEN relkind <> 'r' OR relname IN ('_edit', '_edit_row', '_job', '_watch_state', 'alembic_version')
-                THEN NULL
+        SELECT c.oid::regclass AS relation, relname, sealed, CASE
+            WHEN relname = 'result' THEN 'DELETE ON %s TO trigpoint_editor'
+            WHEN relkind <> 'r' OR sealed OR relname = 'alembic_version' THEN NULL
             -- No one may write the column `owner`, so it always holds its default.
             WHEN relname = 'watch'
                 THEN 'INSERT (network, task, arguments, at_commit), UPDATE (at_commit), DELETE ON %s TO trigpoint_editor'
@@ -54,13 +67,21 @@ BEGIN
             WHEN relname IN ('station', 'coordinate', 'observation', 'correlation')
                 THEN 'INSERT, UPDATE, DELETE, TRUNCATE ON %s TO trigpoint_editor'
             WHEN relname = 'instrument' OR EXISTS (
-                SELECT FROM pg_attribute WHERE attrelid = c.oid AND attname IN ('network', 'result_id'))
+                SELECT FROM pg_attribute WHERE attrelid = c.oid AND attname = 'network')
                 THEN 'INSERT, UPDATE, DELETE ON %s TO trigpoint_editor'
             WHEN relname NOT LIKE '\_%' THEN 'INSERT, UPDATE, DELETE ON %s TO trigpoint_admin' END AS writing
-        FROM pg_class c JOIN pg_description d ON (d.objoid, d.classoid, d.objsubid) = (c.oid, c.tableoid, 0)
+        FROM pg_class c JOIN pg_description d ON (d.objoid, d.classoid, d.objsubid) = (c.oid, c.tableoid, 0),
+        LATERAL (SELECT relkind = 'r' AND relname ~ '^(result($|_)|_(edit|edit_row|job|watch_state|writer)$)' AS sealed) s
         WHERE relnamespace = 'trigpoint'::regnamespace AND relkind IN ('r', 'v') AND age(d.xmin) <= 0
     LOOP
         EXECUTE format('REVOKE ALL ON %1$s FROM PUBLIC; GRANT SELECT ON %1$s TO trigpoint_reader', item.relation);
+        IF item.sealed THEN
+            EXECUTE format(
+                'REVOKE INSERT, UPDATE, DELETE ON %1$s FROM trigpoint_editor;
+                 CREATE OR REPLACE TRIGGER refuse_edits BEFORE INSERT OR UPDATE OR TRUNCATE %2$s ON %1$s
+                 EXECUTE FUNCTION trigpoint._refuse_edits()',
+                item.relation, CASE WHEN item.relname <> 'result' THEN 'OR DELETE' END);
+        END IF;
         IF item.writing IS NOT NULL THEN
             EXECUTE format('GRANT ' || item.writing, item.relation);
         END IF;
@@ -68,10 +89,12 @@ BEGIN
 
     FOR item IN
         SELECT p.oid::regprocedure AS routine, CASE
-            WHEN prorettype = 'trigger'::regtype OR proname IN ('_log_edit', '_compute_as_owner') THEN NULL
-            WHEN proname IN ('add_system', 'drop_network', 'prune') THEN 'trigpoint_admin'
+            WHEN prorettype = 'trigger'::regtype OR proname IN (
+                '_compute_as_owner', '_run_job_at_commit', '_forget_writers', '_working_srid', '_run_in_utf8') THEN NULL
+            WHEN proname IN ('add_system', 'drop_network', 'mark_stale', 'prune', '_delete_unpublished')
+                THEN 'trigpoint_admin'
             -- The way into Python adds nothing to the caller's own rights.
-            WHEN provolatile <> 'v' OR proname IN ('_call', '_python', 'full_version') THEN 'trigpoint_reader'
+            WHEN provolatile <> 'v' OR proname IN ('_call', '_rows', '_answers', 'full_version') THEN 'trigpoint_reader'
             ELSE 'trigpoint_editor' END AS role
         FROM pg_proc p
         WHERE pronamespace = 'trigpoint'::regnamespace AND (age(xmin) <= 0 OR EXISTS (

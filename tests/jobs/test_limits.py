@@ -45,7 +45,7 @@ def test_too_many_rows_are_refused_before_they_are_read(large, limit, session, t
 
 
 def test_too_large_a_factorisation_is_refused_before_it_starts(large, limit, session):
-    limit(14)
+    limit(24)
     phases = phases_of(editor := session("editor"))
     assert editor.error(f"SELECT trigpoint.adjust('{large}')").sqlstate == "54000"
     assert phases[-1] == "ordering"

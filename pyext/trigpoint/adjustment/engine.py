@@ -14,7 +14,7 @@ from trigpoint.adjustment.diagnosis import Finding
 from trigpoint.adjustment.equations import Equations
 from trigpoint.adjustment.frame import Frame, frame_at
 from trigpoint.adjustment.normal import Conditions, Normal, Pattern
-from trigpoint.adjustment.preparation import choose_datum, start_from
+from trigpoint.adjustment.preparation import Fallback, choose_datum, start_from
 from trigpoint.adjustment.stochastic import Block, Stochastic
 from trigpoint.adjustment.survey import Survey
 from trigpoint.adjustment.unknowns import State, Unknowns
@@ -123,13 +123,14 @@ def adjust(
     settings: Settings | None = None,
     *,
     start: Floats | None = None,
-    fallback: Floats | None = None,
+    fallback: Fallback | None = None,
     weigh: Weigher | None = None,
 ) -> Solution:
     """Adjust a survey, or raise an error that names the stations at fault.
 
     The iteration begins at `start`, or else at the given coordinates, or else at ones computed from
-    the observations, or else at `fallback`. `weigh` serves sigmas that depend on the geometry.
+    the observations, or else at what `fallback` gives. `weigh` serves sigmas that depend on
+    the geometry.
     """
     settings = settings or Settings()
     if not len(survey.observations):

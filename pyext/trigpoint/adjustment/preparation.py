@@ -1,5 +1,6 @@
 """Settles where the iteration starts, and which stations carry a datum that nobody chose."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +10,14 @@ from trigpoint.adjustment.starting import starting_coordinates
 from trigpoint.adjustment.survey import LEVELS, UP, Survey
 from trigpoint.arrays import Floats, all_in_row, any_in_row
 
+Fallback = Callable[[], Floats | None]
+"""Gives rough coordinates, if it has any. It is asked only when others are lacking."""
+
 _DIMENSIONS = ((slice(0, UP), "position"), (slice(UP, None), "height"))
 
 
 def start_from(
-    survey: Survey, start: Floats | None, fallback: Floats | None, planned: bool
+    survey: Survey, start: Floats | None, fallback: Fallback | None, planned: bool
 ) -> Floats:
     """Starting coordinates, with NaN wherever none can be found."""
     stations = survey.stations
@@ -21,12 +25,12 @@ def start_from(
     if start is not None:
         known = np.where(np.isnan(start) | stations.held, known, start)
     if planned:
-        return _filled(known, fallback)
+        return _filled(known, fallback() if fallback else None)
     doubted = _without_coincidences(survey, known)
     found = _filled(_completed(survey, doubted), known)
-    if fallback is not None and np.any(np.isnan(found) & survey.observed):
-        found = _completed(survey, _filled(found, fallback))
-    return found
+    lacking = np.any(np.isnan(found) & survey.observed)
+    last_resort = fallback() if fallback and lacking else None
+    return found if last_resort is None else _completed(survey, _filled(found, last_resort))
 
 
 def _filled(coordinates: Floats, others: Floats | None) -> Floats:

@@ -10,6 +10,13 @@ import trigpoint
 
 PACKAGE = Path(trigpoint.__file__).parent
 
+PINNED = {
+    "search_path": "pg_catalog, pg_temp",
+    "extra_float_digits": "1",
+    "standard_conforming_strings": "on",
+}
+"""What every function runs under, whatever its caller has set."""
+
 
 def bundled(name: str) -> Path:
     """The folder `sql`, `migrations` or `examples`."""
@@ -53,8 +60,21 @@ def installed_release(connection: psycopg.Connection) -> str | None:
     return next((str(version) for (version,) in rows), None)
 
 
+def postgis_schema(connection: psycopg.Connection) -> str:
+    """Its name, quoted where SQL needs that."""
+    ((schema,),) = connection.execute(
+        "SELECT extnamespace::regnamespace::text FROM pg_extension WHERE extname = 'postgis'"
+    )
+    return str(schema)
+
+
+def pins(command: str, separator: str) -> str:
+    return separator.join(f"{command} {name} = {value}" for name, value in PINNED.items())
+
+
 def fill(text: str, **values: str) -> str:
-    """Replace each `@name@`, and `@release@` and `@revision@`."""
-    for name, value in {"release": release(), "revision": format_version(), **values}.items():
+    """Replace each `@name@`, and `@release@`, `@revision@` and `@pinned@`."""
+    known = {"release": release(), "revision": format_version(), "pinned": pins("SET", " ")}
+    for name, value in (known | values).items():
         text = text.replace(f"@{name}@", value)
     return text

@@ -5,9 +5,18 @@ import os
 import click
 import psycopg
 
-from trigpoint.client.bundle import installed_release
+from trigpoint.client.bundle import PINNED, installed_release, postgis_schema
 from trigpoint.client.cluster import Cluster, default_home
 from trigpoint.errors import TrigpointError
+
+# Commands read and write alike, whatever the role, the database or PGOPTIONS has set.
+_SESSION = {
+    "DateStyle": "ISO",
+    "IntervalStyle": "postgres",
+    "array_nulls": "on",
+    "bytea_output": "hex",
+    "default_transaction_isolation": "read committed",
+}
 
 
 def _remember(context: click.Context, _: click.Parameter, url: str | None) -> None:
@@ -46,10 +55,11 @@ def connect(url: str | None = None) -> psycopg.Connection:
             f'Trigpoint is not installed in database "{name}"',
             hint='Run "trigpoint init" on it as a superuser.',
         )
-    ((schema,),) = connection.execute(
-        "SELECT extnamespace::regnamespace::text FROM pg_extension WHERE extname = 'postgis'"
+    settings = PINNED | _SESSION | {"search_path": postgis_schema(connection)}
+    connection.execute(
+        "SELECT set_config(name, value, false) FROM unnest(%s::text[], %s::text[]) s (name, value)",
+        [list(settings), list(settings.values())],
     )
-    connection.execute("SELECT set_config('search_path', %s, false)", [schema])
     connection.add_notice_handler(_show_warning)
     return connection
 

@@ -52,7 +52,6 @@ class Worker:
     def _open(self) -> psycopg.Connection:
         self._connection = connection = connect(self._url)
         connection.execute("SET application_name = 'trigpoint worker'")
-        connection.execute("SET default_transaction_isolation = 'read committed'")
         connection.execute("LISTEN trigpoint")
         connection.execute("SELECT trigpoint._call('functions.version.load', '[]')")
         self._tell(f'Waiting for jobs in database "{connection.info.dbname}".')
@@ -65,6 +64,7 @@ class Worker:
 
     def _serve(self, connection: psycopg.Connection) -> None:
         """Run the jobs that are due. If there was none, wait for an edit."""
+        connection.execute("SELECT trigpoint._catch_up_places(NULL)")
         ((due,),) = connection.execute("SELECT trigpoint._due_watches()")
         ran = [self._run(connection, watch) for watch in due if not self._stopping]
         if not list(connection.notifies(timeout=0)) and not any(ran):

@@ -6,7 +6,7 @@ import psycopg
 from trigpoint.client.bundle import installed_release, release
 from trigpoint.client.cluster import Cluster, default_home
 from trigpoint.client.connection import named_url, remember_url
-from trigpoint.client.install import server
+from trigpoint.client.install import server, trust
 from trigpoint.client.output import Row, fetch, json_option, print_json, print_table
 from trigpoint.errors import TrigpointError
 
@@ -18,7 +18,8 @@ def command(as_json: bool) -> None:
     """Report each part of the installation and what is wrong with it. Changes nothing."""
     rows = [_part("client", release())]
     try:
-        with psycopg.connect(named_url() or _local_url(), autocommit=True) as connection:
+        with psycopg.connect(named_url() or _local_url(), client_encoding="utf8") as connection:
+            server.pin_settings(connection)
             rows += _examine(connection)
     except TrigpointError as error:
         rows.append(_part("server", None, f"{error.message}. {error.hint}"))
@@ -44,7 +45,8 @@ def _local_url() -> str:
 
 
 def _examine(connection: psycopg.Connection) -> list[Row]:
-    rows = [_part("server", None, f"{p.message}. {p.hint}") for p in server.problems(connection)]
+    rows = _parts("server", server.problems(connection))
+    rows += _parts("ownership", trust.own_schema(connection) + trust.surroundings(connection))
     installed = installed_release(connection)
     if installed is None:
         return [*rows, _part("extension", None, 'it is not installed. Run "trigpoint init".')]
@@ -53,6 +55,10 @@ def _examine(connection: psycopg.Connection) -> list[Row]:
         if row["part"] == "extension" and installed != release():
             row["problem"] = 'it differs from the client. Upgrade the older, with "trigpoint init".'
     return rows
+
+
+def _parts(part: str, problems: list[TrigpointError]) -> list[Row]:
+    return [_part(part, None, f"{problem.message}. {problem.hint}") for problem in problems]
 
 
 def _part(part: str, version: str | None, problem: str | None = None) -> Row:

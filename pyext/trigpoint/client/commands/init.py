@@ -44,7 +44,7 @@ def command(
         root = (pyext_dir or library / "trigpoint").absolute()
         message = f"Wrote {write_files(share / 'extension', root, Python.at(python))}"
     else:
-        install(database_url(), pyext_dir)
+        install(database_url(), pyext_dir, lambda news: click.echo(news, err=True))
         message = f"Trigpoint {release()} is installed."
     if as_json:
         print_json({"release": release()})

@@ -10,12 +10,20 @@ from pathlib import Path
 import psycopg
 from psycopg import sql
 
-from trigpoint.client.bundle import bundled, fill, installed_release, release, sql_files
+from trigpoint.client.bundle import bundled, fill, installed_release, pins, release, sql_files
 from trigpoint.client.install import server
 from trigpoint.client.install.pyext import Python, deploy
 from trigpoint.errors import TrigpointError
 
-_GUARD = '\\echo Run "trigpoint init" to load this file. \\quit\n'
+# One script serves every database, wherever its PostGIS is, so the schema is filled in as it runs.
+_SCRIPT = r"""\echo Run "trigpoint init" to load this file. \quit
+{pins};
+DO $trigpoint$ BEGIN EXECUTE replace($script$
+{text}
+$script$, '@gis@',
+(SELECT extnamespace::regnamespace::text FROM pg_extension WHERE extname = 'postgis'));
+END $trigpoint$;
+"""
 # In an update, an earlier signature of a function would make its bare name ambiguous.
 _RETIRE = r"""DO $$ DECLARE earlier regprocedure; BEGIN
     FOR earlier IN SELECT oid FROM pg_proc
@@ -25,7 +33,7 @@ END $$;
 """
 
 
-def install(connection: psycopg.Connection, pyext_root: Path | None) -> None:
+def provide_files(connection: psycopg.Connection, pyext_root: Path | None) -> None:
     control_folder, default_root = server.folders(connection)
     root = (pyext_root or _recorded_root(control_folder) or default_root).absolute()
     installed = installed_release(connection)
@@ -50,6 +58,9 @@ def install(connection: psycopg.Connection, pyext_root: Path | None) -> None:
         # To find an update, Debian's server lists this folder too, and fails if it is missing.
         with _readable_by_all():
             Path(f"{prefix}{scripts}").mkdir(parents=True, exist_ok=True)
+
+
+def install(connection: psycopg.Connection) -> None:
     version = sql.Literal(release())
     for statement in (
         "CREATE EXTENSION IF NOT EXISTS trigpoint VERSION {}",
@@ -99,7 +110,7 @@ def _script_names(earlier: Iterable[str]) -> list[str]:
 
 
 def _script(pyext: Path) -> str:
-    text = _GUARD + "\n".join(path.read_text(encoding="utf-8") for path in sql_files("extension"))
+    text = "\n".join(path.read_text(encoding="utf-8") for path in sql_files("extension"))
     # `@columns@` repeats the column list of the RETURNS TABLE before it.
     text = re.sub(
         r"RETURNS TABLE \(([^()]*)\)((?:(?!RETURNS ).)*?)@columns@",
@@ -108,7 +119,8 @@ def _script(pyext: Path) -> str:
         flags=re.DOTALL,
     )
     text = re.sub(r"^COMMENT ON \w+ trigpoint\.(\w+) IS", _RETIRE + r"\g<0>", text, flags=re.M)
-    return fill(text, python_directory=ascii(str(pyext)).replace("$", "\\x24"))
+    text = fill(text, python_directory=ascii(str(pyext)).replace("$", "\\x24"))
+    return _SCRIPT.format(pins=pins("SET LOCAL", ";\n"), text=text)
 
 
 def _write(path: Path, text: str) -> None:

@@ -1,11 +1,13 @@
 """Migrates the register's tables, then replaces its views, triggers and grants in place."""
 
+import re
+
 import psycopg
 import sqlalchemy
 from alembic import command
 from alembic.config import Config
 
-from trigpoint.client.bundle import bundled, fill, format_version, sql_files
+from trigpoint.client.bundle import bundled, fill, format_version, postgis_schema, sql_files
 from trigpoint.errors import TrigpointError
 
 
@@ -25,10 +27,17 @@ def install(transaction: sqlalchemy.Connection, connection: psycopg.Connection) 
     config = Config()
     config.set_main_option("script_location", str(bundled("migrations")).replace("%", "%%"))
     config.attributes["connection"] = transaction
+    gis = postgis_schema(connection)
+
+    # Revisions name PostGIS's type alone, but its schema must not be searched for anything else.
+    @sqlalchemy.event.listens_for(transaction, "before_cursor_execute", retval=True)
+    def qualify(_: object, __: object, statement: str, *rest: object) -> tuple[str, object]:
+        return re.sub(r"(?<=\w )geometry\b", f"{gis}.geometry", statement), rest[0]
+
     command.upgrade(config, "head")
     for path in sql_files("register"):
         try:
-            connection.execute(fill(path.read_text(encoding="utf-8")).encode())
+            connection.execute(fill(path.read_text(encoding="utf-8"), gis=gis).encode())
         except psycopg.Error as error:
             error.add_note(f"while running {path.name}")
             raise

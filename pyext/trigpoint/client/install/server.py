@@ -1,11 +1,14 @@
 """Checks that a server can hold Trigpoint, and asks it where its files go."""
 
 import json
+import re
 from pathlib import Path
 
 import psycopg
 from psycopg import sql
 
+from trigpoint.client.bundle import pins, postgis_schema
+from trigpoint.client.install import trust
 from trigpoint.client.install.pyext import DESCRIBE_PYTHON, Python
 from trigpoint.errors import TrigpointError
 
@@ -31,26 +34,37 @@ def problems(connection: psycopg.Connection) -> list[TrigpointError]:
     return found
 
 
+def pin_settings(connection: psycopg.Connection) -> None:
+    """For this transaction. A database's owner can choose what its sessions start with."""
+    connection.execute(pins("SET LOCAL", "; ").encode())
+
+
 def prepare(connection: psycopg.Connection) -> None:
-    """Create what Trigpoint stands on, and put PostGIS's schema on this transaction's path."""
+    """Create what Trigpoint stands on, unless the place cannot be trusted."""
     if connection.info.parameter_status("is_superuser") != "on":
         raise TrigpointError(
             f'role "{connection.info.user}" is not a superuser',
             hint="Installing PL/Python code takes a superuser. Using it afterwards does not.",
         )
-    for problem in problems(connection):
+    ((path,),) = connection.execute("SELECT pg_catalog.current_schemas(false)")
+    pin_settings(connection)
+    for problem in problems(connection) + trust.own_schema(connection):
         raise problem
     connection.execute("SET LOCAL client_min_messages = warning")
-    connection.execute("CREATE EXTENSION IF NOT EXISTS postgis")
+    home = next((name for name in path if name not in ("trigpoint", "pg_catalog")), "public")
+    connection.execute(
+        sql.SQL("CREATE EXTENSION IF NOT EXISTS postgis SCHEMA {}").format(sql.Identifier(home))
+    )
     connection.execute("CREATE EXTENSION IF NOT EXISTS plpython3u")
     connection.execute("CREATE SCHEMA IF NOT EXISTS trigpoint")
-    ((schema,),) = connection.execute(
-        """SELECT nspname FROM pg_extension e JOIN pg_namespace n ON n.oid = extnamespace
-           WHERE extname = 'postgis'"""
-    )
-    connection.execute(
-        sql.SQL("SET LOCAL search_path = trigpoint, {}, pg_temp").format(sql.Identifier(schema))
-    )
+    # Another role may have made the schema just now, and default privileges may have opened it.
+    for problem in trust.own_schema(connection):
+        raise problem
+    if re.search(r"""['$%\\]|."+.""", schema := postgis_schema(connection)):
+        raise TrigpointError(
+            f"PostGIS's schema {schema} has a quote, a backslash, $ or % in its name",
+            hint="Move PostGIS to a schema with a plain name.",
+        )
 
 
 def embedded_python(connection: psycopg.Connection) -> Python:

@@ -32,6 +32,7 @@ from trigpoint.server.assembly.model import (
 )
 from trigpoint.server.assembly.request import AdjustOptions, AdjustRequest
 from trigpoint.server.bridge.database import Row
+from trigpoint.server.register import sources
 from trigpoint.server.register.coordinates import CoordinateRows, read_coordinates
 from trigpoint.server.register.geoid_grids import stated_geoid
 from trigpoint.server.register.network import read_network
@@ -76,7 +77,7 @@ class Loaded:
 
     def solve(self) -> Solution:
         return engine.adjust(
-            self.survey, self.settings, start=self.start, fallback=self.fallback(), weigh=self.weigh
+            self.survey, self.settings, start=self.start, fallback=self.fallback, weigh=self.weigh
         )
 
     @property
@@ -92,8 +93,12 @@ class Loaded:
     def fallback(self) -> Floats | None:
         """Starting positions from the map, for stations with coordinates in other systems only."""
         system = self.survey.system
-        wanted = np.isnan(self.start[:, 0]) & np.isfinite(self.place[:, 0])
-        if system.kind == "local" or not wanted.any():
+        unknown = np.isnan(self.start[:, 0])
+        if system.kind == "local" or not np.any(unknown & self.survey.observed[:, 0]):
+            return None
+        sources.note_places(0 if self.planned else sources.ROUGH_PLACE)
+        sources.note_missing_places()
+        if not (wanted := unknown & np.isfinite(self.place[:, 0])).any():
             return None
         position = from_map(system, *self.place[wanted].T)
         fallback = np.full_like(self.start, np.nan)
@@ -119,6 +124,7 @@ def load_survey(
     system = load_system(named_system) if named_system else None
     if system is None and subset.area is not None and network_is_local(request.network):
         system = load_system("local")
+        sources.note_all_local()
     names = subset.station_names(system.name if system else None)
     if subset.observations is not None:
         touched = observed_stations(subset)

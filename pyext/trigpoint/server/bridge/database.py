@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,11 +14,11 @@ Row = dict[str, Any]
 Value = TypeVar("Value")
 
 _TYPES = {bool: "boolean", int: "bigint", float: "float8", bytes: "bytea", list: "text[]"}
-_pending_reads: list[Callable[[], None]] = []
+_waiting: dict[str, Callable[[], None]] = {}
 
 
 def query(sql: str, **parameters: object) -> list[Row]:
-    """Run `sql`, in which `$name` stands for a parameter.
+    """Run `sql`, in which `$name` stands for a parameter and `@gis@` for PostGIS's schema.
 
     A list arrives as text[], a dict as jsonb and None as text: cast those that need it.
     """
@@ -30,8 +31,14 @@ def query(sql: str, **parameters: object) -> list[Row]:
 
     numbered = re.sub(r"\$([a-z_][a-z_0-9]*)", number, sql)
     typed = [_typed(parameters[name]) for name in names]
-    plan = plpy.prepare(numbered, [kind for kind, _ in typed])
+    plan = plpy.prepare(numbered.replace("@gis@", _postgis_schema()), [kind for kind, _ in typed])
     return list(plan.execute([value for _, value in typed]))
+
+
+@cache
+def _postgis_schema() -> str:
+    sql = "SELECT extnamespace::regnamespace AS name FROM pg_extension WHERE extname = 'postgis'"
+    return str(plpy.execute(sql)[0]["name"])
 
 
 def _typed(value: object) -> tuple[str, object]:
@@ -77,7 +84,7 @@ def read_columns(
     return row
 
 
-def insert(table: str, **values: object) -> Row:
+def insert_row(table: str, **values: object) -> Row:
     """Insert one row into a table of the register, and return it. NaN is stored as NULL."""
     row = scalar(
         f"""INSERT INTO trigpoint.{table} ({", ".join(values)})
@@ -90,34 +97,43 @@ def insert(table: str, **values: object) -> Row:
 
 def in_one_snapshot(read: Callable[[], Value]) -> Value:
     """Call `read`, whose queries then all see the database as it was at one moment."""
+    return _under("_in_one_snapshot", read)
+
+
+def as_superuser(write: Callable[[], Value]) -> Value:
+    """Call `write` with a superuser's rights, if the caller may compute. Only storage does this."""
+    return _under("_as_superuser", write)
+
+
+def _under(function: str, action: Callable[[], Value]) -> Value:
     values: list[Value] = []
     errors: list[Exception] = []
 
     def attempt() -> None:
         # An exception must not pass through PL/Python, which would flatten it into a traceback.
         try:
-            values.append(read())
+            values.append(action())
         except Exception as error:
             errors.append(error)
 
-    _pending_reads.append(attempt)
     try:
-        plpy.execute("SELECT trigpoint._in_one_snapshot()")
+        _waiting[function] = attempt
+        plpy.execute(f"SELECT trigpoint.{function}()")
     finally:
-        _pending_reads.clear()
+        _waiting.clear()
     if errors:
         raise errors.pop()
     return values.pop()
 
 
-def run_pending_read() -> None:
-    """The other half of `in_one_snapshot`, which the SQL function calls back."""
-    if _pending_reads:
-        _pending_reads.pop()()
+def call_back(function: str) -> None:
+    """The other half of `_under`, which the SQL function of that name calls."""
+    if attempt := _waiting.pop(function, None):
+        attempt()
 
 
 def warn(message: str) -> None:
-    plpy.warning(message)
+    plpy.warning(scalar("SELECT trigpoint._sayable($message)", message=message))
 
 
 def plain(value: Any) -> Any:

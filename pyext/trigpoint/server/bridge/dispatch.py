@@ -4,20 +4,23 @@ import importlib
 import json
 import re
 import traceback
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import TypeVar
 
 import numpy as np
 import plpy
 
-from trigpoint import memory, progress
+from trigpoint import progress
 from trigpoint.errors import NotFoundError, TrigpointError
-from trigpoint.server.bridge.budget import MemoryGate
+from trigpoint.server.bridge.budget import within_budget
 from trigpoint.server.bridge.database import plain
 from trigpoint.server.bridge.watchdog import Watchdog
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
+_ROWS_A_PAGE = 500
 _entries: dict[str, Callable[..., object]] = {}
 
 
@@ -28,19 +31,30 @@ def entry(function: Function) -> Function:
     return function
 
 
-def dispatch(name: str, arguments: str) -> str:
-    """Return `{"value": ...}` or `{"error": ...}` as JSON. Never raises."""
+def dispatch(name: str, arguments: str) -> list[str]:
+    """Return `{"error": ...}` or `{"value": ...}` as JSON, or one value for each page of rows.
+
+    Never raises.
+    """
     try:
         function = _find(name)
-        with (
-            np.errstate(all="ignore"),
-            progress.listening(Watchdog()),
-            memory.guarded(MemoryGate()),
-        ):
-            value = function(*json.loads(arguments))
-        return json.dumps({"value": plain(value)})
+        # Another function of this connection may have turned Python's warnings into errors.
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            return within_budget(lambda: _run(function, arguments))
     except Exception as error:
-        return json.dumps({"error": _describe(error)})
+        return [json.dumps({"error": _describe(error)})]
+
+
+def _run(function: Callable[..., object], arguments: str) -> list[str]:
+    with progress.listening(Watchdog()):
+        value = function(*json.loads(arguments))
+        if not isinstance(value, Iterator):
+            return [json.dumps({"value": plain(value)})]
+        pages = []
+        while page := list(islice(value, _ROWS_A_PAGE)):
+            pages.append(json.dumps({"value": plain(page)}))
+            progress.tick()
+        return pages
 
 
 def _find(name: str) -> Callable[..., object]:

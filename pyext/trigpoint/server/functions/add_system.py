@@ -5,7 +5,7 @@ import unicodedata
 
 from trigpoint.errors import InvalidInputError
 from trigpoint.server.bridge.arguments import choice, number
-from trigpoint.server.bridge.database import Row, insert, query, scalar
+from trigpoint.server.bridge.database import Row, insert_row, query, scalar
 from trigpoint.server.bridge.dispatch import entry
 from trigpoint.server.register.systems import PROJECTIONS
 
@@ -56,7 +56,9 @@ def add_system(
                 f'"{namesake["name"]}" already names system "{namesake["system"]}"',
                 hint="Choose another name, or delete that row of trigpoint.system if it is unused.",
             )
-    return int((namesakes[0] if namesakes else insert("system", **row, srid=_free_srid()))["srid"])
+    return int(
+        (namesakes[0] if namesakes else insert_row("system", **row, srid=_free_srid()))["srid"]
+    )
 
 
 def _name(given: str | None) -> str:
@@ -90,5 +92,5 @@ def _check(row: Row) -> None:
 def _free_srid() -> int:
     while True:
         srid = int(scalar("SELECT nextval('trigpoint.system_srid')"))
-        if not query("SELECT 1 FROM spatial_ref_sys WHERE srid = $srid", srid=srid):
+        if not query("SELECT 1 FROM @gis@.spatial_ref_sys WHERE srid = $srid", srid=srid):
             return srid

@@ -8,6 +8,7 @@ from trigpoint.arrays import Floats, Ints
 from trigpoint.errors import MissingDataError
 from trigpoint.geodesy.system import System
 from trigpoint.server.bridge.database import query, read_columns, scalar
+from trigpoint.server.register import sources
 
 UNIFIED = "unified"
 
@@ -39,9 +40,9 @@ def relation(network: str, set_name: str) -> str:
     if set_name != UNIFIED or query(
         f"SELECT 1 {stored} LIMIT 1", network=network, set_name=UNIFIED
     ):
-        return f"(SELECT *, false AS stale {stored})"
+        return f"(SELECT *, false AS stale, NULL::bigint AS unification_id {stored})"
     absent = ("height", "latitude", "longitude", "ellipsoidal_height", "ecef_x", "ecef_y", "ecef_z")
-    return f"""(SELECT station, system, north, east, stale,
+    return f"""(SELECT station, system, north, east, stale, unification_id,
                     {", ".join(f"NULL::float8 AS {column}" for column in absent)}
                 FROM trigpoint.unified_coordinate WHERE network = $network)"""
 
@@ -51,7 +52,7 @@ def read_set(network: str, system: System, set_name: str) -> CoordinateSet:
     columns = read_columns(
         f"""(SELECT * FROM {relation(network, set_name)} c
              WHERE system = $system AND {x} IS NOT NULL ORDER BY station) c""",
-        {"x": x, "y": y, "z": z, "stale": "stale::integer"},
+        {"x": x, "y": y, "z": z, "stale": "stale::integer", "unification": "unification_id"},
         {"station": "station"},
         network=network,
         system=system.name,
@@ -59,6 +60,8 @@ def read_set(network: str, system: System, set_name: str) -> CoordinateSet:
     )
     if not columns["station"]:
         raise _no_such_set(network, system, set_name)
+    if np.isfinite(unification_id := columns["unification"][0]):
+        sources.note_unification(int(unification_id))
     xyz = np.column_stack([columns[axis] for axis in "xyz"])
     return CoordinateSet(system, set_name, columns["station"], xyz, bool(columns["stale"][0] == 1))
 

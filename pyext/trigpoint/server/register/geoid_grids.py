@@ -24,7 +24,8 @@ def load_geoid_grid(name: str) -> GeoidGrid:
         """SELECT identity, south, west, latitude_step, longitude_step,
                CASE WHEN identity <> ALL ($held)
                    THEN array_send(array_replace(heights, NULL, 'NaN')) END AS heights
-           FROM trigpoint.geoid_grid g, concat_ws(' ', g.tableoid, g.xmin, g.ctid) AS identity
+           FROM trigpoint.geoid_grid g, concat_ws(' ', g.tableoid, g.xmin, g.cmin, g.ctid)
+               AS identity
            WHERE geoid_grid = $name""",
         name=name,
         held=list(_latest),

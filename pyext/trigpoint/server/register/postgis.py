@@ -22,11 +22,11 @@ def reproject(points: Floats, source: int | str, target: int | str, system: str)
 
     Rows with a NaN stay NaN. `system` is the name to blame for a point out of range.
     """
-    line = "ST_GeomFromWKB($wkb)"
+    line = "@gis@.ST_GeomFromWKB($wkb)"
     if isinstance(source, int):
-        call = f"ST_Transform(ST_SetSRID({line}, $source::integer), $target::integer)"
+        call = f"@gis@.ST_Transform(@gis@.ST_SetSRID({line}, $source::integer), $target::integer)"
     else:
-        call = f"ST_Transform({line}, $source, $target)"
+        call = f"@gis@.ST_Transform({line}, $source, $target)"
     moved = np.full(points.shape, np.nan)
     known = np.flatnonzero(np.isfinite(points).all(axis=1))
     for start in range(0, len(known), _POINTS_AT_ONCE):
@@ -34,7 +34,10 @@ def reproject(points: Floats, source: int | str, target: int | str, system: str)
         head, body = _line(points[np.r_[rows, rows[0]]])  # a line needs two vertices
         try:
             wkb = scalar(
-                f"SELECT ST_AsBinary({call}, 'NDR')", wkb=head + body, source=source, target=target
+                f"SELECT @gis@.ST_AsBinary({call}, 'NDR'::text)",
+                wkb=head + body,
+                source=source,
+                target=target,
             )
         except plpy.spiexceptions.InternalError as error:
             raise InvalidInputError(

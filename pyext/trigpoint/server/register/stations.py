@@ -10,7 +10,6 @@ from trigpoint import memory
 from trigpoint.adjustment.survey import Table
 from trigpoint.arrays import Bools, Floats, Ints
 from trigpoint.errors import InvalidInputError, NotFoundError, quoted, suggestion
-from trigpoint.server.bridge.budget import memory_limit
 from trigpoint.server.bridge.database import read_columns, scalar
 
 # What a computation holds for each row, before the factorisation.
@@ -38,14 +37,16 @@ class Subset:
         return names
 
     def _inside(self, system: str | None) -> list[str]:
-        if scalar("SELECT ST_SRID($area::geometry)", area=self.area):
+        if scalar("SELECT @gis@.ST_SRID($area::@gis@.geometry)", area=self.area):
             sql = """SELECT array_agg(station) FROM trigpoint.station WHERE network = $network
-                     AND ST_Intersects(geom, ST_Transform($area::geometry, 4326))"""
+                     AND @gis@.ST_Intersects(
+                         geom, @gis@.ST_Transform($area::@gis@.geometry, 4326))"""
             # Edges that are straight in the area's own system bend in latitude and longitude.
             area = scalar(
-                """SELECT CASE WHEN ST_SRID(g) = 4326 OR ST_Perimeter(g) = 0 THEN g
-                          ELSE ST_Segmentize(g, ST_Perimeter(g) / 1000) END::text
-                   FROM CAST($area AS geometry) g""",
+                """SELECT CASE WHEN @gis@.ST_SRID(g) = 4326 OR @gis@.ST_Perimeter(g) = 0 THEN g
+                          ELSE @gis@.ST_Segmentize(g, @gis@.ST_Perimeter(g) / 1000)
+                          END::text
+                   FROM CAST($area AS @gis@.geometry) g""",
                 area=self.area,
             )
             return list(scalar(sql, network=self.network, area=area) or [])
@@ -54,8 +55,9 @@ class Subset:
                 "the area has no SRID", hint="Say which system it is in, with ST_SetSRID."
             )
         sql = """SELECT array_agg(DISTINCT station) FROM trigpoint.coordinate
-                 WHERE network = $network AND system = $system AND ST_Intersects($area::geometry,
-                     ST_MakePoint(coalesce(east, longitude), coalesce(north, latitude)))"""
+                 WHERE network = $network AND system = $system AND @gis@.ST_Intersects(
+                     $area::@gis@.geometry,
+                     @gis@.ST_MakePoint(coalesce(east, longitude), coalesce(north, latitude)))"""
         return list(scalar(sql, network=self.network, system=system, area=self.area) or [])
 
 
@@ -109,11 +111,6 @@ class StationRows(Table):
 
 def _admit_rows(network: str, names: list[str] | None) -> None:
     """Refuse a subset whose rows alone would pass the memory limit, before any is read."""
-    sizes = {"station": _STATION_BYTES, "observation": _OBSERVATION_BYTES}
-    # No row takes under 48 bytes on disk, so most registers need no counting.
-    bound = " + ".join(f"pg_relation_size('trigpoint.{t}') / 48 * {b}" for t, b in sizes.items())
-    if scalar(f"SELECT {bound}") < memory_limit():
-        return
     needed = scalar(
         f"""SELECT {_STATION_BYTES} * count(*) + {_OBSERVATION_BYTES} * (
                 SELECT count(*) FROM trigpoint.observation
@@ -129,7 +126,11 @@ def read_stations(network: str, names: list[str] | None) -> StationRows:
     _admit_rows(network, names)
     row = read_columns(
         f"trigpoint.station WHERE {among('station', names)}",
-        {"geoid_height": "geoid_height", "longitude": "ST_X(geom)", "latitude": "ST_Y(geom)"},
+        {
+            "geoid_height": "geoid_height",
+            "longitude": "@gis@.ST_X(geom)",
+            "latitude": "@gis@.ST_Y(geom)",
+        },
         {"station": "station"},
         network=network,
         names=names,

@@ -16,6 +16,7 @@ from trigpoint.geodesy.proj_string import ProjString
 from trigpoint.geodesy.projection import Conformal, GaussDouble, Projection, TransverseMercator
 from trigpoint.geodesy.system import LOCAL, System
 from trigpoint.server.bridge.database import Row, query
+from trigpoint.server.register import sources
 from trigpoint.server.register.postgis import ForeignProjection, reproject
 
 PROJECTIONS = {"gauss_double": GaussDouble, "transverse_mercator": TransverseMercator}
@@ -68,6 +69,7 @@ def load_system(name: str) -> System:
     (row,) = query("SELECT * FROM trigpoint._find_system($name)", name=name)
     if row["system"] is None:
         raise InvalidInputError("no coordinate system was named", hint="Give one, such as central.")
+    sources.note_system(name)
     if row["kind"] == "local":
         return LOCAL
     projection: Projection | None = None
@@ -89,7 +91,7 @@ def load_system(name: str) -> System:
 
 
 def read_reference(srid: int | None) -> Reference:
-    rows = query("SELECT * FROM spatial_ref_sys WHERE srid = $srid::integer", srid=srid)
+    rows = query("SELECT * FROM @gis@.spatial_ref_sys WHERE srid = $srid::integer", srid=srid)
     if not rows:
         raise InvalidInputError(
             f"spatial_ref_sys has lost SRID {srid}", hint='Put it back, or run "trigpoint init".'

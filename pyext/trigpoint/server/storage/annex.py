@@ -6,9 +6,9 @@ from trigpoint.adjustment.engine import Solution
 from trigpoint.adjustment.survey import Kind
 from trigpoint.arrays import Ints
 from trigpoint.errors import NotFoundError
-from trigpoint.server.bridge.database import query, read_columns
+from trigpoint.server.bridge.database import read_columns
 from trigpoint.server.storage.columns import Column, Shapes, Words, bigints, integers, paths
-from trigpoint.server.storage.tables import copy_result
+from trigpoint.server.storage.tables import change, copy_result
 
 COMPONENTS = ("value", "x", "y", "z")
 
@@ -25,20 +25,18 @@ class Annex:
 
     def __init__(self, number: int, solution: Solution, *tables: str, method: str | None = None):
         self.number, self.solution = number, solution
-        query(
-            "SELECT pg_advisory_xact_lock(hashtextextended('trigpoint result ' || $id, 0))",
-            id=number,
-        )
-        # The lock on its row keeps the adjustment from being pruned under these rows.
-        if not query("SELECT 1 FROM trigpoint.result WHERE id = $id FOR KEY SHARE", id=number):
+        # An update, and not a lock: it also stops whoever would delete the adjustment, or store
+        # under it, from a snapshot that lacks these rows.
+        hold = "UPDATE trigpoint.result SET task = task WHERE id = $id RETURNING id"
+        if not change(hold, id=number):
             raise NotFoundError(f"adjustment {number} was deleted meanwhile", hint="Adjust again.")
         own = " AND method = $method" if method else ""
         for table in tables:
             sql = f"DELETE FROM trigpoint.{table} WHERE result_id = $id{own}"
-            query(sql, id=number, method=method)
+            change(sql, id=number, method=method)
         row = read_columns(
             "trigpoint.result_station WHERE result_id = $id",
-            {"ordinal": "ordinal", "longitude": "ST_X(geom)", "latitude": "ST_Y(geom)"},
+            {"ordinal": "ordinal", "longitude": "@gis@.ST_X(geom)", "latitude": "@gis@.ST_Y(geom)"},
             {},
             id=number,
         )

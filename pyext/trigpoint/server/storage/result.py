@@ -1,12 +1,14 @@
 """What stored computations share: a row in `trigpoint.result`, and what was left out."""
 
+import json
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from trigpoint.server.bridge.database import Row, insert, query, scalar, warn
+from trigpoint.server.bridge.database import Row, query, warn
+from trigpoint.server.register import sources
 from trigpoint.server.storage.columns import Words, bigints, repeated
-from trigpoint.server.storage.tables import copy_result
+from trigpoint.server.storage.tables import copy_result, insert
 
 
 def begin_result(
@@ -26,14 +28,15 @@ def begin_result(
         arguments={name: value for name, value in arguments.items() if value is not None},
         settings=dict(settings),
         warnings=list(warnings),
-        release=scalar("SELECT trigpoint.version()"),
+        **query("SELECT trigpoint.version() AS release, current_user AS created_by")[0],
         input_version=network["input_version"],
     )
     query("SELECT trigpoint._settle($network)", network=network["network"])
-    query(
-        "INSERT INTO trigpoint.result_input (result_id, mark) VALUES ($id, $mark::jsonb)",
-        id=row["id"],
-        mark=network["input_mark"],
+    insert(
+        "result_input",
+        result_id=row["id"],
+        mark=json.loads(network["input_mark"]),
+        sources=sources.recorded() | {"version": network["input_version"]},
     )
     return int(row["id"])
 

@@ -1,24 +1,41 @@
-"""Writes to the result tables."""
+"""Writes to the result tables, which no role may do itself."""
+
+import tempfile
+from pathlib import Path
 
 import numpy as np
+import plpy
 
 from trigpoint.progress import tick
-from trigpoint.server.bridge.database import query
+from trigpoint.server.bridge.database import Row, as_superuser, insert_row, query
 from trigpoint.server.storage.columns import Column, bigints, binary_copy
 
 _ROWS_AT_ONCE = 10_000
+_SCRATCH = "base/pgsql_tmp"
+"""Under the data directory. The server clears it when it starts."""
+
+
+def insert(table: str, **values: object) -> Row:
+    """Store one row, and return it. NaN is stored as NULL."""
+    return as_superuser(lambda: insert_row(table, **values))
+
+
+def change(sql: str, **parameters: object) -> list[Row]:
+    return as_superuser(lambda: query(sql, **parameters))
 
 
 def copy_result(table: str, result_id: int, **columns: Column) -> None:
-    """Append rows to `trigpoint.<table>`, whose name must begin with `result_`."""
+    """Append many rows. Binary COPY is several times faster than anything else in PL/Python."""
     (count,) = {len(column) for column in columns.values()}
     columns["result_id"] = bigints(np.broadcast_to(result_id, count))
+    folder = Path(_SCRATCH).absolute()
+    folder.mkdir(mode=0o700, exist_ok=True)
     for start in range(0, count, _ROWS_AT_ONCE):
         rows = np.arange(start, min(start + _ROWS_AT_ONCE, count))
-        query(
-            "SELECT trigpoint._copy_result($table, $names, $data)",
-            table=table,
-            names=list(columns),
-            data=binary_copy(list(columns.values()), rows),
-        )
+        with tempfile.NamedTemporaryFile(prefix="pgsql_tmp_trigpoint", dir=folder) as file:
+            file.write(binary_copy(list(columns.values()), rows))
+            file.flush()
+            names, source = ", ".join(columns), plpy.quote_literal(file.name)
+            statement = f"COPY trigpoint.{table} ({names}) FROM {source} (FORMAT binary)"
+            change("SELECT trigpoint._run_in_utf8($statement)", statement=statement)
         tick(start / count)

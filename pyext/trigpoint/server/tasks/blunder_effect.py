@@ -1,5 +1,6 @@
 """`blunder_effect`."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,7 +14,7 @@ from trigpoint.server.assembly.loading import Loaded
 from trigpoint.server.assembly.reloading import detectable_errors, reload_survey
 from trigpoint.server.bridge.database import Row, warn
 from trigpoint.server.bridge.dispatch import entry
-from trigpoint.server.bridge.steps import perform
+from trigpoint.server.steps import perform
 from trigpoint.server.storage.annex import COMPONENTS, component_numbers
 
 
@@ -26,7 +27,7 @@ class Effect:
 
 
 @entry
-def run(adjustment_id: int, observation_id: int | None) -> list[Row]:
+def run(adjustment_id: int, observation_id: int | None) -> Iterator[Row]:
     read = partial(reload_survey, adjustment_id)
     return perform(read, partial(compute, adjustment_id, observation_id), rows)
 
@@ -46,16 +47,16 @@ def compute(adjustment_id: int, observation_id: int | None, loaded: Loaded) -> E
     return Effect(solution, own, influence.shifts(solution, own, np.nan_to_num(mde)) * (mde / mde))
 
 
-def rows(_: Loaded, effect: Effect) -> list[Row]:
+def rows(_: Loaded, effect: Effect) -> Iterator[Row]:
     survey = effect.solution.survey
     lengths = np.linalg.norm(effect.moves, axis=1)
     moves = np.where(survey.observed[..., None], effect.moves, np.nan)
     used = np.flatnonzero(survey.unknown.any(axis=1))
-    return [
+    return (
         {"component": COMPONENTS[number], "station": name, "shift": length}
         | dict(zip(("d_north", "d_east", "d_height"), move, strict=True))
         for k, number in enumerate(component_numbers(effect.solution, effect.equations))
         for name, length, move in zip(
-            survey.stations.names[used], lengths[used, k], moves[used, :, k].tolist(), strict=True
+            survey.stations.names[used], lengths[used, k], moves[used, :, k], strict=True
         )
-    ]
+    )

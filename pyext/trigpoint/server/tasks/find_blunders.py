@@ -12,12 +12,13 @@ from trigpoint.quality import blunders
 from trigpoint.server.assembly.loading import Loaded
 from trigpoint.server.assembly.reloading import reload_survey, solve_with_residuals
 from trigpoint.server.bridge.arguments import choice, require
-from trigpoint.server.bridge.database import insert, warn
+from trigpoint.server.bridge.database import warn
 from trigpoint.server.bridge.dispatch import entry
 from trigpoint.server.bridge.options import read_options
-from trigpoint.server.bridge.steps import perform
+from trigpoint.server.steps import perform
 from trigpoint.server.storage.annex import COMPONENTS, Annex
 from trigpoint.server.storage.columns import floats, paths, repeated
+from trigpoint.server.storage.tables import insert
 
 _METHODS = {"snooping": blunders.snoop, "robust": blunders.robust}
 

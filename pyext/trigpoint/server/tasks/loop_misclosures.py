@@ -1,5 +1,6 @@
 """`loop_misclosures`."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -19,9 +20,9 @@ from trigpoint.server.assembly.request import AdjustOptions, AdjustRequest
 from trigpoint.server.bridge.database import Row, read_columns, warn
 from trigpoint.server.bridge.dispatch import entry
 from trigpoint.server.bridge.options import read_options
-from trigpoint.server.bridge.steps import perform
 from trigpoint.server.register.network import read_network
 from trigpoint.server.register.observations import observed_stations
+from trigpoint.server.steps import perform
 
 _MEASURED = "kind IN ('baseline', 'height_difference') AND num_nonnulls(value, dx) > 0"
 
@@ -50,7 +51,7 @@ def run(
     observations: list[int] | None,
     area: str | None,
     given: object,
-) -> list[Row]:
+) -> Iterator[Row]:
     options = read_options(LoopOptions, given)
     request = AdjustRequest(
         network, system, stations=stations, observations=observations, area=area
@@ -98,9 +99,9 @@ def compute(inputs: tuple[Loaded, Floats] | None) -> list[Loops]:
     return _baselines(loaded) + _levelling(loaded, route_lengths)
 
 
-def rows(options: LoopOptions, _: object, kinds: list[Loops]) -> list[Row]:
+def rows(options: LoopOptions, _: object, kinds: list[Loops]) -> Iterator[Row]:
     every = (row for loops in kinds for row in _rows(loops, options))
-    return [{"loop": number, **row} for number, row in enumerate(every, 1)]
+    return ({"loop": number, **row} for number, row in enumerate(every, 1))
 
 
 def _baselines(loaded: Loaded) -> list[Loops]:
@@ -108,7 +109,7 @@ def _baselines(loaded: Loaded) -> list[Loops]:
     seen, system = survey.observations, survey.system
     if not len(seen):
         return []
-    start = start_from(survey, loaded.start, loaded.fallback(), planned=False)
+    start = start_from(survey, loaded.start, loaded.fallback, planned=False)
     placed = ~np.isnan(start[:, :UP].sum(axis=1))
     fixed = np.asarray(survey.stations.held.all(axis=1))
     if system.kind != "local":
@@ -142,7 +143,7 @@ def _levelling(loaded: Loaded, route_lengths: Floats) -> list[Loops]:
     return [Loops(survey, found, horizon)]
 
 
-def _rows(loops: Loops, options: LoopOptions) -> list[Row]:
+def _rows(loops: Loops, options: LoopOptions) -> Iterator[Row]:
     survey, found, horizon = loops.survey, loops.found, loops.horizon
     seen, size = survey.observations, np.linalg.norm(found.vector, axis=1)
     critical = np.sqrt(special.chdtri(found.vector.shape[1], options.significance))
@@ -156,15 +157,12 @@ def _rows(loops: Loops, options: LoopOptions) -> list[Row]:
         "test": test,
         "passed": test <= critical,
     }
-    names, ids, kind = survey.stations.names.tolist(), seen.ids.tolist(), Kind(seen.kind[0]).label
-    values = zip(*(column.tolist() for column in figures.values()), strict=True)
-    return [
-        {
+    names, kind = survey.stations.names, Kind(seen.kind[0]).label
+    for (stations, edges), *row in zip(found.walks, *figures.values(), strict=True):
+        yield {
             "kind": kind,
             "closed": stations[0] == stations[-1],
-            "route": [names[station] for station in stations],
-            "observation_ids": [ids[edge] for edge in edges],
+            "route": names[stations],
+            "observation_ids": seen.ids[edges],
             **dict(zip(figures, row, strict=True)),
         }
-        for (stations, edges), row in zip(found.walks, values, strict=True)
-    ]

@@ -15,7 +15,7 @@ from trigpoint.server.assembly.reloading import detectable_errors, reload_survey
 from trigpoint.server.bridge.database import warn
 from trigpoint.server.bridge.dispatch import entry
 from trigpoint.server.bridge.options import read_options
-from trigpoint.server.bridge.steps import perform
+from trigpoint.server.steps import perform
 from trigpoint.server.storage.annex import Annex
 from trigpoint.server.storage.columns import Shapes, booleans, floats, integers, paths, repeated
 from trigpoint.server.storage.tables import copy_result

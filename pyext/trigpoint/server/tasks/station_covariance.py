@@ -15,7 +15,7 @@ from trigpoint.server.assembly.loading import Loaded
 from trigpoint.server.assembly.reloading import reload_survey
 from trigpoint.server.bridge.database import Row
 from trigpoint.server.bridge.dispatch import entry
-from trigpoint.server.bridge.steps import perform
+from trigpoint.server.steps import perform
 
 
 @entry

@@ -15,16 +15,15 @@ from trigpoint.errors import InvalidInputError, MissingDataError, quoted
 from trigpoint.geodesy.angles import ARCSECOND
 from trigpoint.server.assembly.request import UnifyOptions, UnifyRequest
 from trigpoint.server.bridge.arguments import number, require
-from trigpoint.server.bridge.database import insert
 from trigpoint.server.bridge.dispatch import entry
 from trigpoint.server.bridge.options import read_options
-from trigpoint.server.bridge.steps import perform
 from trigpoint.server.register.coordinate_sets import read_set
 from trigpoint.server.register.stations import require_stations
 from trigpoint.server.register.systems import load_system
+from trigpoint.server.steps import perform
 from trigpoint.server.storage.columns import Shapes, Words, booleans, floats
 from trigpoint.server.storage.result import begin_result
-from trigpoint.server.storage.tables import copy_result
+from trigpoint.server.storage.tables import copy_result, insert
 from trigpoint.server.tasks.unify.compute import SETTINGS, Outcome, warnings_of
 from trigpoint.server.tasks.unify.read import Inputs
 from trigpoint.server.tasks.unify.read import read as read_region

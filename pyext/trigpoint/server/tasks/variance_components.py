@@ -14,7 +14,7 @@ from trigpoint.server.assembly.reloading import reload_survey, solve_with_residu
 from trigpoint.server.bridge.arguments import choice
 from trigpoint.server.bridge.database import Row, read_columns, warn
 from trigpoint.server.bridge.dispatch import entry
-from trigpoint.server.bridge.steps import perform
+from trigpoint.server.steps import perform
 
 _GROUPINGS = ("kind", "campaign", "instrument")
 

@@ -9,7 +9,7 @@ from trigpoint.server.assembly.loading import Loaded, load_survey
 from trigpoint.server.assembly.request import AdjustOptions, AdjustRequest
 from trigpoint.server.bridge.dispatch import entry
 from trigpoint.server.bridge.options import read_options
-from trigpoint.server.bridge.steps import perform
+from trigpoint.server.steps import perform
 from trigpoint.server.tasks.adjust.store import store
 
 

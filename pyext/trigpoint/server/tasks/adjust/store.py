@@ -16,7 +16,6 @@ from trigpoint.quality.precision import Ellipses
 from trigpoint.quality.reliability import sigma0_limits
 from trigpoint.server.assembly.loading import Loaded
 from trigpoint.server.assembly.request import AdjustRequest
-from trigpoint.server.bridge.database import insert
 from trigpoint.server.register.systems import to_map
 from trigpoint.server.storage.columns import (
     FloatArrays,
@@ -29,7 +28,7 @@ from trigpoint.server.storage.columns import (
     texts,
 )
 from trigpoint.server.storage.result import begin_result, store_omissions
-from trigpoint.server.storage.tables import copy_result
+from trigpoint.server.storage.tables import copy_result, insert
 
 _ROLES = ("adjusted", "datum", "weighted", "partly fixed", "fixed")
 _KINDS = [kind.label for kind in Kind]

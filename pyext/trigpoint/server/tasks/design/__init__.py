@@ -6,7 +6,7 @@ from typing import Any
 from trigpoint.server.assembly.request import AdjustRequest
 from trigpoint.server.bridge.dispatch import entry
 from trigpoint.server.bridge.options import read_options
-from trigpoint.server.bridge.steps import perform
+from trigpoint.server.steps import perform
 from trigpoint.server.tasks.design.compute import compute
 from trigpoint.server.tasks.design.read import DesignOptions, Wishes, read
 from trigpoint.server.tasks.design.store import store

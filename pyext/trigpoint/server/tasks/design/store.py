@@ -7,10 +7,9 @@ import numpy as np
 from trigpoint.quality.design.criteria import CRITERIA, Appraisal
 from trigpoint.server.assembly.loading import Loaded
 from trigpoint.server.assembly.request import AdjustRequest
-from trigpoint.server.bridge.database import insert
 from trigpoint.server.storage.columns import Shapes, Words, bigints, floats, integers, paths
 from trigpoint.server.storage.result import begin_result
-from trigpoint.server.storage.tables import copy_result
+from trigpoint.server.storage.tables import copy_result, insert
 from trigpoint.server.tasks.design.candidates import Lines
 from trigpoint.server.tasks.design.compute import Plan
 from trigpoint.server.tasks.design.read import Inputs

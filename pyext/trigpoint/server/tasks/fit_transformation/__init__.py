@@ -11,7 +11,7 @@ from trigpoint.cadastre.transformation.methods import METHODS
 from trigpoint.server.bridge.arguments import choice
 from trigpoint.server.bridge.dispatch import entry
 from trigpoint.server.bridge.options import read_options
-from trigpoint.server.bridge.steps import perform
+from trigpoint.server.steps import perform
 from trigpoint.server.tasks.fit_transformation.read import FitOptions, FitRequest, Sides, read
 from trigpoint.server.tasks.fit_transformation.space import (
     Geocentric,

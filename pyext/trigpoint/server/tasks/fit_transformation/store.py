@@ -10,12 +10,12 @@ from trigpoint.cadastre.transformation.fit import Fit
 from trigpoint.cadastre.transformation.methods import turn_and_scale
 from trigpoint.errors import quoted
 from trigpoint.geodesy.angles import ARCSECOND
-from trigpoint.server.bridge.database import Row, insert, scalar
+from trigpoint.server.bridge.database import Row, scalar
 from trigpoint.server.register.coordinate_sets import UNIFIED, CoordinateSet, stale_warning
 from trigpoint.server.register.systems import to_map
 from trigpoint.server.storage.columns import Shapes, Words, floats, texts
 from trigpoint.server.storage.result import begin_result
-from trigpoint.server.storage.tables import copy_result
+from trigpoint.server.storage.tables import change, copy_result, insert
 from trigpoint.server.tasks.fit_transformation.read import FitOptions, FitRequest, Sides
 from trigpoint.server.tasks.fit_transformation.space import (
     METRES_A_DEGREE,
@@ -114,7 +114,8 @@ def _application(chain: Chain, source: CoordinateSet, target: CoordinateSet, use
         "from_extent": _extent(source, used),
         "to_extent": _extent(target, used),
         "working_srids": [
-            scalar("SELECT trigpoint._working_srid($text)", text=d) for d in definitions
+            change("SELECT trigpoint._working_srid($text) AS srid", text=d)[0]["srid"]
+            for d in definitions
         ],
         "forward": chain.affine[:2].ravel(),
         "backward": np.linalg.inv(chain.affine)[:2].ravel(),

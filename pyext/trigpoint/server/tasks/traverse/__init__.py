@@ -4,7 +4,7 @@ from functools import partial
 
 from trigpoint.server.bridge.dispatch import entry
 from trigpoint.server.bridge.options import read_options
-from trigpoint.server.bridge.steps import perform
+from trigpoint.server.steps import perform
 from trigpoint.server.tasks.traverse.compute import compute
 from trigpoint.server.tasks.traverse.read import TraverseOptions, read
 from trigpoint.server.tasks.traverse.store import store

@@ -9,11 +9,11 @@ from trigpoint.cadastre.traverse import Adjusted, Traverse
 from trigpoint.cadastre.traverse_reduction import Reduced
 from trigpoint.geodesy.angles import ARCSECOND
 from trigpoint.geodesy.system import System
-from trigpoint.server.bridge.database import Row, insert
+from trigpoint.server.bridge.database import Row
 from trigpoint.server.register.systems import to_map
 from trigpoint.server.storage.columns import Shapes, floats, integers, texts
 from trigpoint.server.storage.result import begin_result
-from trigpoint.server.storage.tables import copy_result
+from trigpoint.server.storage.tables import copy_result, insert
 from trigpoint.server.tasks.traverse.compute import Outcome
 from trigpoint.server.tasks.traverse.read import Inputs
 

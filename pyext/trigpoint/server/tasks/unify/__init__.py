@@ -7,7 +7,7 @@ from trigpoint.server.assembly.request import DEFAULT_TOLERANCE, UnifyOptions, U
 from trigpoint.server.bridge.arguments import number, require
 from trigpoint.server.bridge.dispatch import entry
 from trigpoint.server.bridge.options import read_options
-from trigpoint.server.bridge.steps import perform
+from trigpoint.server.steps import perform
 from trigpoint.server.tasks.unify.compute import compute
 from trigpoint.server.tasks.unify.read import read
 from trigpoint.server.tasks.unify.store import store

@@ -13,6 +13,7 @@ from trigpoint.cadastre.unification import Unification, unify_origin
 from trigpoint.errors import TooLargeError, TrigpointError, quoted
 from trigpoint.geodesy.system import System
 from trigpoint.progress import phase
+from trigpoint.server.register import sources
 from trigpoint.server.tasks.unify.read import Inputs
 
 SETTINGS = Settings(omit_undetermined=True)
@@ -60,7 +61,10 @@ def compute(inputs: Inputs) -> Outcome:
             results.append(error.with_traceback(None))
     if all(isinstance(result, TrigpointError) for result in results):
         raise _nothing_delivered(inputs.systems, results, inputs.stations.names[region.bad_height])
-    return Outcome(region, inputs.systems, results)
+    outcome = Outcome(region, inputs.systems, results)
+    if outcome.left_out:
+        sources.note_missing_places()
+    return outcome
 
 
 def _nothing_delivered(

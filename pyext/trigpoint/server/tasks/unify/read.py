@@ -20,6 +20,7 @@ from trigpoint.errors import (
 from trigpoint.geodesy.system import System
 from trigpoint.server.assembly.request import UnifyOptions, UnifyRequest
 from trigpoint.server.bridge.database import Row, query, read_columns
+from trigpoint.server.register import sources
 from trigpoint.server.register.coordinates import CoordinateRows, read_coordinates
 from trigpoint.server.register.geoid_grids import stated_geoid
 from trigpoint.server.register.network import read_network
@@ -74,6 +75,8 @@ def read(request: UnifyRequest, options: UnifyOptions, tolerance: float) -> Inpu
     approximate = np.where(
         positions.known[:, None], positions.coordinates[:, :UP], np.radians(stations.place[:, ::-1])
     )
+    if not positions.known.all():
+        sources.note_places(sources.ROUGH_PLACE)
     measured = _measured(subset, names, stations, approximate)
     if options.source == "observations":
         positions = _one_position(positions, measured)

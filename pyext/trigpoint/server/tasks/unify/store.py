@@ -11,12 +11,11 @@ from trigpoint.cadastre.unification import Unification, difference
 from trigpoint.geodesy.angles import ARCSECOND, wrap
 from trigpoint.geodesy.ellipsoid import GRS80
 from trigpoint.server.assembly.request import UnifyRequest
-from trigpoint.server.bridge.database import insert
 from trigpoint.server.register.geoid_grids import GEOID_SOURCES
 from trigpoint.server.register.systems import to_map
 from trigpoint.server.storage.columns import Shapes, Words, booleans, floats, integers, repeated
 from trigpoint.server.storage.result import begin_result, store_omissions
-from trigpoint.server.storage.tables import copy_result
+from trigpoint.server.storage.tables import copy_result, insert
 from trigpoint.server.tasks.unify.compute import Outcome, warnings_of
 from trigpoint.server.tasks.unify.read import Inputs
 

@@ -6,6 +6,7 @@ from typing import TypeVar
 from trigpoint import solver
 from trigpoint.progress import phase
 from trigpoint.server.bridge.database import in_one_snapshot
+from trigpoint.server.register import sources
 
 Inputs = TypeVar("Inputs")
 Outcome = TypeVar("Outcome")
@@ -19,9 +20,10 @@ def perform(
     threads: int = 1,
 ) -> Answer:
     """Read one snapshot, compute, and store. A task that stores nothing makes its rows instead."""
-    phase("reading")
-    inputs = in_one_snapshot(read)
-    with solver.threads(threads):
-        outcome = compute(inputs)
-    phase("storing")
-    return store(inputs, outcome)
+    with sources.recording():
+        phase("reading")
+        inputs = in_one_snapshot(read)
+        with solver.threads(threads):
+            outcome = compute(inputs)
+        phase("storing")
+        return store(inputs, outcome)

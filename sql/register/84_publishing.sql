@@ -1,0 +1,95 @@
+CREATE OR REPLACE VIEW trigpoint._publishable AS
+SELECT s.result_id, r.network, s.station, a.system,
+    CASE WHEN plane THEN s.north END AS north, CASE WHEN plane THEN s.east END AS east, s.height,
+    CASE k.kind WHEN 'geographic' THEN s.latitude END AS latitude,
+    CASE k.kind WHEN 'geographic' THEN s.longitude END AS longitude, s.ellipsoidal_height,
+    CASE WHEN axes THEN s.ecef_x END AS ecef_x, CASE WHEN axes THEN s.ecef_y END AS ecef_y,
+    CASE WHEN axes THEN s.ecef_z END AS ecef_z, nullif(s.sigma_north, 0) AS sigma_north,
+    nullif(s.sigma_east, 0) AS sigma_east, nullif(s.sigma_height, 0) AS sigma_height
+FROM trigpoint.result_station s
+JOIN trigpoint.result r ON r.id = s.result_id
+JOIN trigpoint.result_adjustment a ON a.result_id = s.result_id
+JOIN trigpoint.system k ON k.system = a.system,
+LATERAL (SELECT k.kind IN ('projected', 'local') AS plane, k.kind = 'geocentric' AS axes) form
+WHERE num_nonnulls(s.height, s.ellipsoidal_height,
+    CASE WHEN plane THEN s.north WHEN axes THEN s.ecef_x ELSE s.latitude END) > 0
+UNION ALL
+SELECT u.result_id, r.network, u.station, u.system, u.north, u.east, NULL, NULL, NULL,
+    NULL, NULL, NULL, NULL, nullif(u.sigma_north, 0), nullif(u.sigma_east, 0), NULL
+FROM trigpoint.result_unified u JOIN trigpoint.result r ON r.id = u.result_id;
+CALL pg_temp.describe('_publishable', 'Internal: each result as rows of trigpoint.coordinate.');
+
+CREATE OR REPLACE FUNCTION trigpoint._record_publication(result_id bigint, set_name text, publisher text)
+RETURNS integer LANGUAGE plpgsql SECURITY DEFINER @pinned@ SET plan_cache_mode = force_custom_plan SET jit = off AS $$
+#variable_conflict use_variable
+DECLARE
+    made record;
+    total integer;
+    stranger text;
+BEGIN
+    -- The network before the result, as drop_network takes them. The second lock keeps pruning away.
+    PERFORM FROM trigpoint.network n JOIN trigpoint.result r USING (network) WHERE r.id = result_id FOR KEY SHARE OF n;
+    SELECT r.network, r.task INTO made FROM trigpoint.result r WHERE r.id = result_id FOR KEY SHARE;
+    IF NOT FOUND THEN
+        RAISE undefined_object USING MESSAGE = format('result %s does not exist', coalesce(result_id::text, 'NULL')),
+            HINT = 'Give an adjustment_id or a unification_id.';
+    ELSIF made.task NOT IN ('adjust', 'unify') THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = format('result %s comes from %s, and cannot be published', result_id, made.task),
+            HINT = 'Give the id that trigpoint.adjust or trigpoint.unify returned.';
+    ELSIF coalesce(lower(btrim(set_name)), '') IN ('', 'registered') THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = format('a result cannot be published as set "%s"', set_name),
+            HINT = 'No computation changes registered coordinates. Give a new name, such as ''2026''.';
+    END IF;
+    -- Two publications under one name, in different systems, would merge unnoticed.
+    PERFORM pg_advisory_xact_lock(hashtext('trigpoint.publish'), hashtext(made.network || set_name));
+    -- The stations are held from here on, so that publishing cannot bring back an old name.
+    SELECT count(*), min(p.station) FILTER (WHERE NOT EXISTS (
+        SELECT FROM trigpoint.station s WHERE (s.network, s.station) = (p.network, p.station) FOR KEY SHARE))
+    INTO total, stranger FROM trigpoint._publishable p WHERE p.result_id = result_id;
+    PERFORM trigpoint._require_sight('edit', ARRAY[made.network, '']);
+    IF EXISTS (SELECT FROM trigpoint.coordinate c WHERE c.network = made.network AND c.set_name = set_name) THEN
+        RAISE duplicate_object USING
+            MESSAGE = format('network "%s" already has a set "%s"', made.network, set_name),
+            HINT = 'Choose another name, or delete that set from trigpoint.coordinate first.';
+    ELSIF (SELECT s.stale FROM trigpoint._result_state s WHERE s.result_id = result_id) IS NOT false THEN
+        RAISE object_not_in_prerequisite_state USING
+            MESSAGE = format('the inputs of result %s have been edited since it was computed', result_id),
+            HINT = 'Compute it again, and publish the new result.';
+    ELSIF stranger IS NOT NULL THEN
+        RAISE object_not_in_prerequisite_state USING
+            MESSAGE = format('result %s has a station "%s", which network "%s" has not', result_id, stranger, made.network),
+            HINT = 'Compute it again, and publish the new result.';
+    END IF;
+
+    DELETE FROM trigpoint.result_publication p USING trigpoint.result r
+    WHERE r.id = p.result_id AND r.network = made.network AND p.set_name = set_name;
+    INSERT INTO trigpoint.result_publication (result_id, set_name, coordinates, published_by)
+    VALUES (result_id, set_name, total,
+        CASE WHEN pg_has_role(session_user, publisher::name, 'MEMBER') THEN publisher ELSE session_user END);
+    RETURN total;
+END $$;
+COMMENT ON FUNCTION trigpoint._record_publication IS 'Internal: records that a result is published, if it may be, and returns the number of its coordinates.';
+
+CREATE OR REPLACE VIEW trigpoint.publication AS
+SELECT r.network, p.set_name, p.result_id, r.task, p.coordinates, p.published_at, p.published_by, s.stale,
+    p.coordinates <> (SELECT count(*) FROM trigpoint.coordinate WHERE (network, set_name) = (r.network, p.set_name))
+    OR EXISTS (
+        SELECT station, system, north, east, height, latitude, longitude, ellipsoidal_height,
+            ecef_x, ecef_y, ecef_z, sigma_north, sigma_east, sigma_height
+        FROM trigpoint._publishable WHERE result_id = p.result_id
+        EXCEPT
+        SELECT station, system, north, east, height, latitude, longitude, ellipsoidal_height,
+            ecef_x, ecef_y, ecef_z, sigma_north, sigma_east, sigma_height
+        FROM trigpoint.coordinate WHERE (network, set_name) = (r.network, p.set_name)) AS altered
+FROM trigpoint.result_publication p
+JOIN trigpoint.result r ON r.id = p.result_id JOIN trigpoint._result_state s USING (result_id);
+CALL pg_temp.describe('publication', 'The result from which each published coordinate set came.', $$ {
+    "result_id": "The adjustment_id or unification_id.",
+    "task": "adjust or unify.",
+    "coordinates": "Number of coordinates that were stored.",
+    "published_at": "When it was published.",
+    "published_by": "Role that published it.",
+    "altered": "True when the set's stations, coordinates or sigmas are no longer those of the result."
+} $$);
