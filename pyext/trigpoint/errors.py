@@ -3,15 +3,23 @@
 import difflib
 from collections.abc import Iterable
 
+from trigpoint.messages import Message, listed
+
 
 class TrigpointError(Exception):
     """A fault that the user can mend. The server raises it with `sqlstate`."""
 
     sqlstate = "22000"
 
-    def __init__(self, message: str, *, detail: str | None = None, hint: str | None = None):
-        super().__init__(message)
-        self.message = message
+    def __init__(
+        self, message: str | Message, *, detail: str | None = None, hint: str | None = None
+    ):
+        self.message = str(message)
+        super().__init__(self.message)
+        self.coded = (
+            message if isinstance(message, Message) else Message("error.other", text=message)
+        )
+        """For a warning that quotes this error."""
         self.detail = detail
         self.hint = hint
 
@@ -60,10 +68,8 @@ class NotConvergedError(TrigpointError):
 
 def quoted(names: Iterable[object], most: int | None = 12) -> str:
     """`"A", "B" and 3 more`, for messages."""
-    every = [f'"{name}"' for name in names]
-    if most is None or len(every) <= most:
-        return ", ".join(every)
-    return f"{', '.join(every[:most])} and {len(every) - most} more"
+    every = list(names)
+    return Message("list.names", names=listed(every, most or len(every))).text()
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -30,27 +30,6 @@ return sys.modules["trigpoint.server.bridge.dispatch"].dispatch(entry, arguments
 $python$;
 COMMENT ON FUNCTION trigpoint._answers IS 'Internal: runs an entry point of pyext, and returns as JSON its error, its value, or its rows a page at a time.';
 
--- A character that the client's encoding lacks would turn a warning into an error, and an error
--- into another.
-CREATE OR REPLACE FUNCTION trigpoint._sayable(words text) RETURNS text
-LANGUAGE plpgsql STABLE STRICT @pinned@ AS $$
-DECLARE
-    letter text;
-BEGIN
-    IF pg_client_encoding() <> 'UTF8' THEN
-        FOR letter IN SELECT DISTINCT c FROM string_to_table(words, NULL) c WHERE ascii(c) > 127 LOOP
-            BEGIN
-                PERFORM convert_to(letter, pg_client_encoding());
-            EXCEPTION WHEN untranslatable_character THEN
-                words := replace(words, letter, format('<U+%s>', upper(lpad(
-                    to_hex(ascii(letter)), greatest(4, length(to_hex(ascii(letter)))), '0'))));
-            END;
-        END LOOP;
-    END IF;
-    RETURN words;
-END $$;
-COMMENT ON FUNCTION trigpoint._sayable IS 'Internal: a message in characters that the client can be sent.';
-
 -- An error raised in PL/Python would carry a traceback, so Python returns it and it is raised here.
 CREATE OR REPLACE FUNCTION trigpoint._raise(error jsonb) RETURNS void
 LANGUAGE plpgsql STABLE STRICT @pinned@ AS $$

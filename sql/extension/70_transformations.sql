@@ -68,6 +68,7 @@ CREATE OR REPLACE FUNCTION trigpoint._object_to_geometry(geom @gis@.geometry, tr
 RETURNS void LANGUAGE plpgsql STABLE @pinned@ AS $$
 DECLARE
     occasion text := transformation_id || ' ' || statement_timestamp();
+    facts jsonb;
 BEGIN
     IF @gis@.ST_SRID(geom) NOT IN (srid, 0) THEN
         RAISE invalid_parameter_value USING
@@ -76,10 +77,9 @@ BEGIN
             HINT = 'If only its label is wrong, use ST_SetSRID. To go from target to source, give inverse => true.';
     ELSIF NOT @gis@.ST_IsEmpty(geom) AND current_setting('trigpoint.warned_outside', true) IS DISTINCT FROM occasion THEN
         PERFORM set_config('trigpoint.warned_outside', occasion, true);
-        RAISE WARNING USING
-            MESSAGE = format('a geometry lies far outside the common stations of transformation %s', transformation_id),
-            DETAIL = format('Its extent is %s. Others in this statement are not reported.', @gis@.Box2D(geom)),
-            HINT = 'Check its system and that x is east. trigpoint.parcel_change tells which ones are outside.';
+        facts := jsonb_build_object('transformation_id', transformation_id, 'extent', @gis@.Box2D(geom)::text);
+        RAISE WARNING USING CONSTRAINT = 'warning.far_outside', MESSAGE = trigpoint._say('warning.far_outside', facts),
+            DETAIL = trigpoint._say('detail.far_outside', facts), HINT = trigpoint._say('hint.far_outside', facts);
     END IF;
 END $$;
 COMMENT ON FUNCTION trigpoint._object_to_geometry IS 'Internal: raises the errors of trigpoint.transform, and its warning once a statement.';

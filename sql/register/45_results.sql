@@ -16,6 +16,17 @@ BEGIN
     END LOOP;
 END $$;
 
+CREATE OR REPLACE VIEW trigpoint.message AS
+SELECT m.id, m.result_id, r.network, r.task, m.kind, m.code, m.named_values, m.text
+FROM trigpoint.result_message m JOIN trigpoint.result r ON r.id = m.result_id;
+CALL pg_temp.describe('message', 'Each result''s warnings, reasons and problems, with codes that stay when the wording changes.', $$ {
+    "task": "What was computed: adjust, preanalyse, unify, and so on.",
+    "kind": "warning; reason, as in the view omission; or problem, as in unification_summary.",
+    "code": "Stable name of the message, such as warning.no_geoid_height.",
+    "named_values": "The parts that vary. A list of names is {names, more}, and a quoted message {code, values}.",
+    "text": "The English, as the other views show it."
+} $$);
+
 CREATE OR REPLACE FUNCTION trigpoint._result_deleted() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER @pinned@ AS $$
 DECLARE

@@ -170,7 +170,8 @@ BEGIN
             SELECT result_id FROM trigpoint.result_input WHERE watch_id = watch.id
             ORDER BY result_id DESC OFFSET (SELECT results_kept FROM trigpoint.setting)));
     EXCEPTION WHEN OTHERS THEN
-        RAISE WARNING 'old results of watch % were not pruned: %', watch.id, SQLERRM;
+        RAISE WARNING USING CONSTRAINT = 'warning.not_pruned',
+            MESSAGE = trigpoint._say('warning.not_pruned', jsonb_build_object('watch_id', watch.id, 'error', SQLERRM));
     END;
 END $$;
 COMMENT ON FUNCTION trigpoint._run_job IS 'Internal: carries out the attempt that _claim_job started, records its outcome, and prunes.';

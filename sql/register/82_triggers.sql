@@ -134,8 +134,8 @@ BEGIN
         CONTINUE WHEN (SELECT pending FROM trigpoint._watch WHERE id = due.id) IS NOT true;
         reason := trigpoint._run_job_at_commit(due);
         IF reason IS NOT NULL THEN
-            RAISE WARNING 'watch % has no new result: %', due.id, trigpoint._sayable(reason)
-            USING HINT = 'The edit is kept. See trigpoint.job.';
+            RAISE WARNING USING CONSTRAINT = 'warning.no_new_result', HINT = trigpoint._say('hint.no_new_result', '{}'),
+                MESSAGE = trigpoint._say('warning.no_new_result', jsonb_build_object('watch_id', due.id, 'error', reason));
         END IF;
     END LOOP;
     PERFORM trigpoint._advance(name) FROM unnest(edited) name WHERE name <> '';

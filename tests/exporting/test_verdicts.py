@@ -154,9 +154,8 @@ def test_the_demo_leaves_its_report_or_says_where_it_went(cli, tmp_path, monkeyp
     assert [str(path) for path in tmp_path.glob("*/*.html")] == [elsewhere]
 
 
-@pytest.mark.parametrize("name", ["words.toml", "findings.toml"])
-def test_both_languages_fill_in_the_same_values(name):
-    for entries in tomllib.loads(asset(name)).values():
+def test_both_languages_fill_in_the_same_values():
+    for entries in tomllib.loads(asset("words.toml")).values():
         for pair in entries.values():
             english, korean = ({p[1:3] for p in string.Formatter().parse(t) if p[1]} for t in pair)
             assert english == korean, pair

@@ -11,9 +11,9 @@ from trigpoint.adjustment.normal import Pattern
 from trigpoint.adjustment.survey import COORDINATES, FROM, NORTH, UP, Survey
 from trigpoint.arrays import Bools, Floats, Ints, all_in_row, any_in_row
 from trigpoint.errors import UndeterminedError, quoted
+from trigpoint.messages import Message, listed
 
 _MOST_LISTED = 2000
-_SWINGS = "can swing or slide without changing any observation"
 _LEAVE_OUT = """or pass options => '{"omit_undetermined": true}' to adjust the rest"""
 
 
@@ -23,7 +23,7 @@ class Finding:
 
     loose: Bools
     """(n, 2): in position, and in height."""
-    reason: str
+    reason: Message
     remedy: str
 
     @property
@@ -38,7 +38,7 @@ def by_dimension(components: Bools) -> Bools:
 
 def distinct(findings: list[Finding]) -> list[Finding]:
     """Keep each station under its first reason, and join the findings that share one."""
-    by_reason: dict[str, Finding] = {}
+    by_reason: dict[Message, Finding] = {}
     seen = np.zeros_like(findings[0].loose)
     for finding in findings:
         new = finding.loose & ~seen
@@ -78,12 +78,12 @@ def unanchored_parts(survey: Survey) -> list[Finding]:
     findings = [
         Finding(
             position,
-            "no chain of observations leads to a fixed, weighted or datum station",
+            Message("reason.no_chain_to_station"),
             "Observe a line to the rest of the network, or fix a station in this part",
         ),
         Finding(
             loose & ~position,
-            "no chain of observations leads to a fixed, weighted or datum height",
+            Message("reason.no_chain_to_height"),
             "Level to the rest of the network, or fix a height in this part",
         ),
     ]
@@ -99,7 +99,7 @@ def dimension_parts(survey: Survey) -> list[Ints]:
 
 def unstarted(survey: Survey, start: Floats) -> list[Finding]:
     loose = by_dimension(np.isnan(start) & survey.observed)
-    reason = "no starting coordinates were found, as when two mirror solutions fit"
+    reason = Message("reason.no_start")
     remedy = "Add observations, or insert approximate coordinates"
     return [Finding(loose, reason, remedy)] if loose.any() else []
 
@@ -118,10 +118,10 @@ def unheld(survey: Survey, defect: Defect) -> Finding:
     loose = np.zeros((len(survey.stations), 2), bool)
     size = np.abs(defect.steps).max(axis=2)
     loose[defect.stations] = by_dimension(size > 1e-3 * np.median(size[size > 1e-9 * size.max()]))
-    words = " and ".join(", ".join(defect.names).rsplit(", ", 1))
+    motions = [Message(f"motion.{name.replace(' ', '_')}") for name in defect.names]
     return Finding(
         loose,
-        f"{_SWINGS}, as nothing holds the {words} (a datum defect of {defect.steps.shape[2]})",
+        Message("reason.datum_defect", motions=motions, defect=defect.steps.shape[2]),
         "Fix another station, name datum stations, or add an observation that holds it",
     )
 
@@ -140,10 +140,13 @@ def mechanisms(
     moving = np.abs(null[unknowns.parameter_nodes, -1]).max(axis=1, initial=0) > 1e-7 * noise
     if moving.any():
         raise UndeterminedError(
-            f"the unknown {quoted(np.array(unknowns.parameters)[moving])} is not determined",
+            Message(
+                "error.unknown_undetermined", unknowns=listed(np.array(unknowns.parameters)[moving])
+            ),
             hint='Fix more stations, or leave it out of the option "unknowns".',
         )
-    return [Finding(loose, _SWINGS, "Add a direction or another distance")] if loose.any() else []
+    finding = Finding(loose, Message("reason.loose"), "Add a direction or another distance")
+    return [finding] if loose.any() else []
 
 
 def _null_vectors(pattern: Pattern, equations: list[Equations], count: int = 2) -> Floats:
@@ -209,9 +212,11 @@ def explain(survey: Survey, findings: list[Finding]) -> UndeterminedError:
     stations = np.unique(np.concatenate([finding.stations for finding in findings]))
     details = [f"{quoted(names[f.stations], _MOST_LISTED)}: {f.reason}." for f in findings]
     if len(stations) > 1:
-        message = f"{len(stations)} stations are not determined: {quoted(names[stations])}"
+        message = Message(
+            "error.stations_undetermined", count=len(stations), stations=listed(names[stations])
+        )
     else:
-        message = f"station {quoted(names[stations])} is not determined"
+        message = Message("error.station_undetermined", stations=listed(names[stations]))
         own = np.flatnonzero(any_in_row(survey.observations.stations == stations[0]))
         if 0 < len(own) <= 4:
             lead = "Its only observation is" if len(own) == 1 else "Its observations are"

@@ -20,6 +20,7 @@ from trigpoint.adjustment.survey import Survey
 from trigpoint.adjustment.unknowns import State, Unknowns
 from trigpoint.arrays import Bools, Floats, Ints
 from trigpoint.errors import InvalidInputError, MissingDataError, NotConvergedError, quoted
+from trigpoint.messages import Message, listed
 from trigpoint.progress import phase
 
 _SINGULAR = 1e-16
@@ -48,7 +49,7 @@ class Solution:
     kept: Ints
     """For each of its observations, the index in the survey that was given."""
     omitted: list[Finding]
-    warnings: list[str]
+    warnings: list[Message]
     unknowns: Unknowns
     state: State
     normal: Normal
@@ -134,7 +135,7 @@ def adjust(
     """
     settings = settings or Settings()
     if not len(survey.observations):
-        raise MissingDataError("there are no observations to adjust")
+        raise MissingDataError(Message("error.no_observations"))
     phase("starting coordinates")
     start = start_from(survey, start, fallback, settings.planned)
     whole, warnings = choose_datum(survey, start)
@@ -213,14 +214,14 @@ class _Iteration:
             if findings := self._mechanisms():
                 raise _LooseError(findings)
             raise InvalidInputError(
-                "the normal equations are too ill-conditioned to solve",
+                Message("error.ill_conditioned"),
                 detail="Every station is determined, but the weights span too many powers of ten, "
                 "or a chain is too long to be held from its ends.",
                 hint="Look for a sigma in the wrong unit. Fix a station in place of a tiny sigma.",
             )
         return self.normal
 
-    def finish(self, omitted: list[Finding], warnings: list[str]) -> Solution:
+    def finish(self, omitted: list[Finding], warnings: list[Message]) -> Solution:
         if self.settings.planned:
             iterations = 0
             residuals = [np.full(part.rows.shape, np.nan) for part in self.equations]
@@ -302,7 +303,7 @@ class _Iteration:
             misfit[part.rows] = np.abs(part.misclosure)
         worst = self.survey.describe(int(self.survey.observations.row_owner[misfit.argmax()]))
         return NotConvergedError(
-            f"the adjustment did not converge at {quoted(restless)}",
+            Message("error.not_converged", stations=listed(restless)),
             detail=f"Iteration {iterations} would still move {quoted(restless[:1])} by "
             f"{moves.max():.3g} m. The worst fit is {worst}, at {misfit.max():.3g} sigma.",
             hint="Check the observations and starting coordinates there. Lines that meet at a "

@@ -9,6 +9,7 @@ from trigpoint.adjustment.diagnosis import anchors, by_dimension, dimension_part
 from trigpoint.adjustment.starting import starting_coordinates
 from trigpoint.adjustment.survey import LEVELS, UP, Survey
 from trigpoint.arrays import Floats, all_in_row, any_in_row
+from trigpoint.messages import Message
 
 Fallback = Callable[[], Floats | None]
 """Gives rough coordinates, if it has any. It is asked only when others are lacking."""
@@ -56,7 +57,7 @@ def _without_coincidences(survey: Survey, known: Floats) -> Floats:
     return doubted
 
 
-def choose_datum(survey: Survey, start: Floats) -> tuple[Survey, list[str]]:
+def choose_datum(survey: Survey, start: Floats) -> tuple[Survey, list[Message]]:
     """Where nothing holds the positions, or the heights, free them over the largest part."""
     stations = survey.stations
     given, datum = stations.given.copy(), stations.datum & np.isfinite(stations.given)
@@ -69,9 +70,9 @@ def choose_datum(survey: Survey, start: Floats) -> tuple[Survey, list[str]]:
             continue
         if np.isnan(given[observed[:, dimension], axes]).all() and survey.system.kind == "local":
             given[:, axes] = start[:, axes]
-            warnings.append(f"No station has a {word}, so the {word}s have an arbitrary origin.")
+            warnings.append(Message(f"warning.{word}_arbitrary"))
         else:
-            warnings.append(f"No {word} is fixed, so the {word}s are adjusted free.")
+            warnings.append(Message(f"warning.{word}_free"))
         usable = observed[:, dimension] & all_in_row(np.isfinite(given[:, axes]))
         sizes = np.bincount(label)
         largest = np.argmax(sizes * (np.bincount(label, usable) > 0))

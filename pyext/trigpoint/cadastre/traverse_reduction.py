@@ -27,6 +27,7 @@ from trigpoint.cadastre.traverse import RULES, Measured, Traverse, by_rule
 from trigpoint.cadastre.traverse_route import Route, fixed_stations
 from trigpoint.errors import InvalidInputError, MissingDataError, quoted
 from trigpoint.geodesy.angles import wrap
+from trigpoint.messages import Message, listed
 
 _MARK_DISTANCE = 1000.0
 """Where a sighted mark has an azimuth but no coordinates, it is reduced as if this far away."""
@@ -37,7 +38,7 @@ class Reduced:
     traverse: Traverse
     backsight: str | None
     closing_sight: str | None
-    warnings: list[str]
+    warnings: list[Message]
 
 
 def reduce_traverse(
@@ -67,17 +68,14 @@ def reduce_traverse(
         points = by_rule(traverse, RULES["compass"]).points
         coordinates[stations, :UP] = graph.columns(points)
     if np.isnan(traverse.azimuths.value).all():
-        warnings.append(
-            "No sight or azimuth orients the traverse, so it is turned to fit its ends, and only "
-            "the distance between them checks it."
-        )
+        warnings.append(Message("warning.traverse_not_oriented"))
     elif np.isnan(traverse.angular_misclosure):
-        warnings.append("The traverse has only one known azimuth, so nothing checks its angles.")
+        warnings.append(Message("warning.angles_unchecked"))
     backsight, closing_sight = (None if sight < 0 else names[sight] for sight in sights)
     return Reduced(traverse, backsight, closing_sight, warnings)
 
 
-def _known_stations(survey: Survey, route: Route) -> tuple[Bools, list[str]]:
+def _known_stations(survey: Survey, route: Route) -> tuple[Bools, list[Message]]:
     """The fixed stations off the route, and the stations that the route names as known."""
     names, fixed, ends = survey.stations.names, fixed_stations(survey), route.stations[[0, -1]]
     placed = np.isfinite(survey.stations.given[:, :UP].sum(axis=1))
@@ -94,12 +92,11 @@ def _known_stations(survey: Survey, route: Route) -> tuple[Bools, list[str]]:
     warnings = []
     if np.any(known & ~fixed):
         warnings.append(
-            f"Station {quoted(names[known & ~fixed])} is held, though not marked fixed."
+            Message("warning.held_though_not_fixed", stations=listed(names[known & ~fixed]))
         )
     if fixed[inner].any():
         warnings.append(
-            f"Fixed station {quoted(names[inner[fixed[inner]]])} lies within the route, and is "
-            "computed like a new one. End the route there to hold it."
+            Message("warning.fixed_within_route", stations=listed(names[inner[fixed[inner]]]))
         )
     return known, warnings
 

@@ -15,10 +15,11 @@ from trigpoint.arrays import Bools, Complexes, Floats, Ints
 from trigpoint.cadastre.reduction import misfits
 from trigpoint.cadastre.region import Region
 from trigpoint.cadastre.stability import fit_rigid, fit_similarity, stable_by_dropping_worst
-from trigpoint.errors import MissingDataError, quoted
+from trigpoint.errors import MissingDataError
 from trigpoint.geodesy import geodesic
 from trigpoint.geodesy.ellipsoid import GRS80
 from trigpoint.geodesy.system import System
+from trigpoint.messages import Message, listed
 from trigpoint.quality.precision import station_covariances
 
 _MOST_ROUNDS = 4
@@ -94,14 +95,14 @@ def survey_in(region: Region, system: System, registered: Complexes) -> Survey:
         no_geoid = region.positions.known & np.isnan(surface)
     if no_geoid.any():
         raise MissingDataError(
-            f"no geoid height is known for {quoted(names[no_geoid], 3)}",
+            Message("error.no_geoid_height", stations=listed(names[no_geoid], 3)),
             detail="Without it every distance would be out by 1 ppm for each 6.4 m of geoid.",
             hint="Give registered heights beside the ellipsoidal ones, set station.geoid_height, "
             'name a grid in network.geoid_grid, or pass the option "geoid_height".',
         )
     if (no_height := raised & np.isnan(height)).any():
         raise MissingDataError(
-            f"station {quoted(names[no_height])} has no height",
+            Message("error.no_height", stations=listed(names[no_height])),
             detail="A measured distance cannot be reduced without the heights of both its ends.",
             hint="Set coordinate.height, or disable those observations.",
         )
@@ -160,8 +161,13 @@ def _adjust_free(survey: Survey, start: Complexes, datum: Bools, settings: Setti
 def _require_enough(rule: Rule, system: System, stable: Bools, registered: Bools) -> None:
     if stable.sum() < rule.fewest:
         raise MissingDataError(
-            f"too few stable stations: {stable.sum()} of the {registered.sum()} that are "
-            f'registered in "{system.name}" and observed, where {rule.fewest} are needed',
+            Message(
+                "error.too_few_stable",
+                stable=stable.sum(),
+                registered=registered.sum(),
+                system=system.name,
+                needed=rule.fewest,
+            ),
             hint="Observe more of its registered stations, or raise the tolerance.",
         )
 

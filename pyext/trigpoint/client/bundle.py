@@ -7,6 +7,7 @@ from pathlib import Path
 import psycopg
 
 import trigpoint
+from trigpoint.messages import CATALOGUE
 
 PACKAGE = Path(trigpoint.__file__).parent
 
@@ -26,9 +27,9 @@ def bundled(name: str) -> Path:
 
 
 def server_modules() -> list[Path]:
-    return sorted(
-        path for path in PACKAGE.rglob("*.py") if path.relative_to(PACKAGE).parts[0] != "client"
-    )
+    """The code that runs in the server, and its messages."""
+    modules = (p for p in PACKAGE.rglob("*.py") if p.relative_to(PACKAGE).parts[0] != "client")
+    return sorted([*modules, CATALOGUE])
 
 
 def sql_files(layer: str) -> list[Path]:

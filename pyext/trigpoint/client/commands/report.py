@@ -7,7 +7,7 @@ import click
 from trigpoint.client.connection import connect, remember_url
 from trigpoint.client.output import json_option, print_json
 from trigpoint.client.report import read_page, write_page
-from trigpoint.client.report.words import LANGUAGES
+from trigpoint.messages import LANGUAGES
 
 
 @click.command("report")

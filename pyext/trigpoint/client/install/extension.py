@@ -1,6 +1,7 @@
 """Builds the extension's files from `sql/extension`, and creates or updates it."""
 
 import fcntl
+import json
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -14,6 +15,7 @@ from trigpoint.client.bundle import bundled, fill, installed_release, pins, rele
 from trigpoint.client.install import server
 from trigpoint.client.install.pyext import Python, deploy
 from trigpoint.errors import TrigpointError
+from trigpoint.messages import catalogue
 
 # One script serves every database, wherever its PostGIS is, so the schema is filled in as it runs.
 _SCRIPT = r"""\echo Run "trigpoint init" to load this file. \quit
@@ -119,8 +121,18 @@ def _script(pyext: Path) -> str:
         flags=re.DOTALL,
     )
     text = re.sub(r"^COMMENT ON \w+ trigpoint\.(\w+) IS", _RETIRE + r"\g<0>", text, flags=re.M)
-    text = fill(text, python_directory=ascii(str(pyext)).replace("$", "\\x24"))
+    text = fill(
+        text,
+        python_directory=ascii(str(pyext)).replace("$", "\\x24"),
+        catalogue=json.dumps(_said_by_sql(), ensure_ascii=False),
+    )
     return _SCRIPT.format(pins=pins("SET LOCAL", ";\n"), text=text)
+
+
+def _said_by_sql() -> dict[str, dict[str, str]]:
+    paths = sql_files("extension") + sql_files("register")
+    source = "".join(path.read_text(encoding="utf-8") for path in paths)
+    return {code: catalogue()[code] for code in re.findall(r"_say\('([\w.]+)'", source)}
 
 
 def _write(path: Path, text: str) -> None:

@@ -1,9 +1,8 @@
 """What a report says, apart from how it is laid out."""
 
-import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import psycopg
@@ -12,13 +11,17 @@ from trigpoint.client.output import Row, fetch
 from trigpoint.client.report.histogram import Histogram
 from trigpoint.client.report.map import Map
 from trigpoint.client.report.words import Words
+from trigpoint.messages import Message, catalogue, value_names
 
 Level = Literal["fail", "check", "pass"]
 LEVELS: tuple[Level, ...] = ("fail", "check", "pass")
 
 # Warnings that repeat what a finding says from the views.
-_SAID_ALREADY = re.compile(
-    r'Left out "|\d+ observation\(s\) left out|System ".*" was not unified|Nothing checks \d+ obs'
+_SAID_ALREADY = (
+    "warning.stations_left_out",
+    "warning.observations_left_out",
+    "warning.system_not_unified",
+    "warning.plan_unchecked",
 )
 
 
@@ -28,6 +31,8 @@ class Finding:
     topic: str
     text: str
     remedy: str | None = None
+    code: str | None = None
+    named_values: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,10 @@ class Page:
         self.histogram: Histogram | None = None
         self.systems = {
             row["system"]: row for row in fetch(connection, "SELECT * FROM trigpoint.system")
+        }
+        self._messages = {
+            row["text"]: Message(row["code"], **row["named_values"])
+            for row in self.read("SELECT * FROM trigpoint.message WHERE result_id = %(id)s")
         }
 
     @property
@@ -100,11 +109,26 @@ class Page:
         metres = self.unit_metres(system)
         return "m" if metres == 1 else self.words("page.other_unit", metres=metres)
 
+    def coded(self, stored: str) -> Message:
+        """The message behind a warning, reason or problem, as a view gives it."""
+        return self._messages.get(stored) or Message("error.other", text=stored)
+
+    def say(self, stored: str) -> str:
+        return self.coded(stored).text(self.words.language)
+
     def find(self, level: Level, topic: str, /, **values: object) -> None:
-        text = self.words(f"finding.{topic}", **values)
-        has_remedy = f"remedy.{topic}" in self.words.text
-        remedy = self.words(f"remedy.{topic}", **values) if has_remedy else None
-        self.findings.append(Finding(level, topic, text, remedy))
+        """Add the catalogue's finding of that name, with those of `values` that it speaks of."""
+        codes = [code for code in (f"finding.{topic}", f"remedy.{topic}") if code in catalogue()]
+        used = {name: values[name] for code in codes for name in value_names(code)}
+        finding, *remedy = (Message(code, **used) for code in codes)
+        self._add(level, topic, finding, *remedy)
+
+    def _add(self, level: Level, topic: str, said: Message, remedy: Message | None = None) -> None:
+        language = self.words.language
+        advice = remedy.text(language) if remedy else None
+        self.findings.append(
+            Finding(level, topic, said.text(language), advice, said.code, said.values)
+        )
 
     def figure(self, key: str, value: object, style: str = ",", unit: str = "") -> None:
         if value is not None:
@@ -117,8 +141,8 @@ class Page:
 
     def find_warnings(self) -> None:
         for warning in self.result["warnings"] or ():
-            if not _SAID_ALREADY.match(warning):
-                self.findings.append(Finding("check", "warning", self.words.message(warning)))
+            if (message := self.coded(warning)).code not in _SAID_ALREADY:
+                self._add("check", "warning", message)
 
     def find_omissions(self) -> None:
         rows = self.read(
@@ -129,9 +153,9 @@ class Page:
             own = [row for row in rows if row[key] is not None]
             for reason, count in Counter(row["reason"] for row in own).items():
                 names = self.words.some_of(str(row[key]) for row in own if row["reason"] == reason)
-                why = self.words.message(reason)
+                why = self.coded(reason)
                 self.find("check", f"omitted_{key}", count=count, names=names, reason=why)
-        reason_column = Column("reason", show=self.words.message)
+        reason_column = Column("reason", show=self.say)
         self.table("omissions", rows, Column("station"), Column("observation_id", 0), reason_column)
 
     def table(self, key: str, rows: Sequence[Row], *columns: Column, **values: object) -> None:

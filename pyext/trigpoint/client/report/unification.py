@@ -47,7 +47,7 @@ def _judge(page: Page, systems: list[Row], discrepancies: list[Row]) -> None:
     for row in systems:
         name = page.system_name(row["system"])
         if row["problem"]:
-            page.find("fail", "not_unified", system=name, reason=page.words.message(row["problem"]))
+            page.find("fail", "not_unified", system=name, reason=page.coded(row["problem"]))
             continue
         delivered.append(page.words("page.fitted", **row | {"system": name}))
         own = [
@@ -96,7 +96,7 @@ def _tabulate(
         *(Column(key, 3, "m") for key in ("rms_discrepancy", "max_discrepancy")),
         Column("dof", 0),
         Column("sigma0", 3),
-        Column("problem", show=page.words.message),
+        Column("problem", show=page.say),
     )
     page.table(
         "discrepancies",

@@ -7,9 +7,10 @@ import numpy as np
 from trigpoint.adjustment.survey import LEVELS, UP, VECTORS, Kind, Survey
 from trigpoint.arrays import Bools, Floats
 from trigpoint.errors import MissingDataError, quoted
+from trigpoint.messages import Message, listed
 from trigpoint.server.register.coordinates import CoordinateRows
 
-GEOID_HINT = (
+_GEOID_HINT = (
     'Set station.geoid_height, load a grid with "trigpoint geoid" and name it in '
     'network.geoid_grid, or pass the option "geoid_height".'
 )
@@ -25,7 +26,7 @@ class Heights:
     sea_level_known: Bools
     """Whether the coordinate minus `geoid` may be reported as a height above sea level."""
     ellipsoidal_known: Bools
-    warnings: list[str]
+    warnings: list[Message]
 
 
 def reconcile(
@@ -68,24 +69,21 @@ def reconcile(
         raise MissingDataError(
             f"station {quoted(survey.stations.names[needs_geoid])} has no geoid height",
             detail="It is needed to combine heights above sea level with ellipsoidal ones.",
-            hint=GEOID_HINT,
+            hint=_GEOID_HINT,
         )
     if on_ellipsoid:
         given = np.where(only_sea & ~known, np.nan, start)
         return Heights(given, start, filled, known, everywhere, [])
     warnings = []
     if not known.any() and observations.are(Kind.DISTANCE, Kind.SLOPE_DISTANCE).any():
-        warnings.append(
-            "No geoid height is known, so distances are reduced to sea level instead of the "
-            f"ellipsoid: an error of 1 ppm for each 6.4 m of geoid height. {GEOID_HINT}"
-        )
+        warnings.append(Message("warning.no_geoid_height"))
     given = np.where(np.isnan(sea) & ~known, np.nan, start)
     return Heights(given, start, filled, everywhere, known, warnings)
 
 
 def for_reductions(
     survey: Survey, start: Floats, geoid: Floats, mean_height: float | None, planned: bool
-) -> tuple[Floats, list[str]]:
+) -> tuple[Floats, list[Message]]:
     """Fill in the heights that distances are reduced with, but that nothing gives or determines."""
     observations, missing = survey.observations, np.isnan(start)
     if planned:
@@ -111,7 +109,10 @@ def for_reductions(
         others = (start - geoid)[np.isfinite(start)]
         mean_height = float(np.median(others)) if len(others) else 0.0
         warnings.append(
-            f"Distances at {quoted(survey.stations.names[level], 3)} are reduced from a height of "
-            f'{mean_height:.0f} m, as none is given. Give heights, or the option "mean_height".'
+            Message(
+                "warning.height_assumed",
+                stations=listed(survey.stations.names[level], 3),
+                height=mean_height,
+            )
         )
     return np.where(level, mean_height + geoid, start), warnings

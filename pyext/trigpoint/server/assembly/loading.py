@@ -19,6 +19,7 @@ from trigpoint.adjustment.weights import ErrorModel, standard_deviations
 from trigpoint.arrays import Floats, Ints
 from trigpoint.errors import MissingDataError
 from trigpoint.geodesy.system import System
+from trigpoint.messages import Message
 from trigpoint.quality.reliability import OutlierTest
 from trigpoint.server.assembly.control import choose_roles, with_weighted
 from trigpoint.server.assembly.heights import Heights, for_reductions, reconcile
@@ -60,9 +61,9 @@ class Loaded:
     heights: Heights
     place: Floats
     """(n, 2) longitude and latitude of the stations on the map."""
-    unused: dict[str, Ints]
+    unused: dict[Message, Ints]
     """The ids of the observations that were left out, by reason."""
-    warnings: list[str]
+    warnings: list[Message]
 
     @property
     def settings(self) -> Settings:
@@ -138,7 +139,10 @@ def load_survey(
         rows = propose(rows, stations, coordinates, system)
     if not len(rows.observations):
         raise _nothing_to_adjust(request, unused)
-    warnings += [f"{len(ids)} observation(s) left out: {why}." for why, ids in unused.items()]
+    warnings += [
+        Message("warning.observations_left_out", count=len(ids), reason=why)
+        for why, ids in unused.items()
+    ]
 
     model = choose_model(request.model, system, rows.observations)
     survey = Survey(
@@ -188,16 +192,15 @@ def load_survey(
 
 def _usable(
     rows: ObservationRows, system: System, options: AdjustOptions, planned: bool
-) -> tuple[ObservationRows, dict[str, Ints]]:
+) -> tuple[ObservationRows, dict[Message, Ints]]:
     seen, own_system = rows.observations, rows.labels.system
     foreign = seen.are(*ON_GRID, Kind.NORTH, Kind.EAST)
     foreign[foreign] = [name not in (None, system.name) for name in own_system[foreign]]
     reasons = {
-        "planned, with no value": np.isnan(seen.value[:, 0]) & (not planned),
-        f'in another system than "{system.name}"': foreign,
-        "not a height, in a one-dimensional adjustment": ~seen.are(*LEVELS)
-        & (options.dimensions == 1),
-        "for heights, in a two-dimensional adjustment": seen.are(*LEVELS, Kind.ZENITH_ANGLE)
+        Message("reason.planned"): np.isnan(seen.value[:, 0]) & (not planned),
+        Message("reason.other_system", system=system.name): foreign,
+        Message("reason.not_a_height"): ~seen.are(*LEVELS) & (options.dimensions == 1),
+        Message("reason.only_for_heights"): seen.are(*LEVELS, Kind.ZENITH_ANGLE)
         & (options.dimensions == 2),
     }
     usable, unused = np.ones(len(seen), bool), {}
@@ -210,7 +213,7 @@ def _usable(
     return rows.take(usable), unused
 
 
-def _nothing_to_adjust(request: AdjustRequest, unused: dict[str, Ints]) -> MissingDataError:
+def _nothing_to_adjust(request: AdjustRequest, unused: dict[Message, Ints]) -> MissingDataError:
     detail = "; ".join(f"{len(ids)} are {why}" for why, ids in unused.items())
     return MissingDataError(
         f'network "{request.network}" has no observations to adjust here',

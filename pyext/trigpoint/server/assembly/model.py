@@ -13,6 +13,7 @@ from trigpoint.adjustment.survey import (
 from trigpoint.arrays import Bools
 from trigpoint.errors import InvalidInputError, MissingDataError, quoted, suggestion
 from trigpoint.geodesy.system import System
+from trigpoint.messages import Message, listed
 from trigpoint.server.assembly.request import AdjustOptions
 from trigpoint.server.bridge.database import query
 from trigpoint.server.register.stations import among
@@ -41,7 +42,7 @@ def network_is_local(network: str) -> bool:
 
 def choose_system(
     network: str, names: list[str] | None, set_name: str, named: System | None
-) -> tuple[System, list[str]]:
+) -> tuple[System, list[Message]]:
     """The named system; else the one that has fixed or datum stations; else the only one."""
     rows = query(
         f"""SELECT system, bool_or({_FLAGGED}) AS flagged FROM trigpoint.coordinate
@@ -58,7 +59,7 @@ def choose_system(
     flagged = [row["system"] for row in rows if row["flagged"]]
     if named is not None:
         ignored = flagged and named.name not in flagged
-        note = f"Stations that are fixed in {quoted(flagged)} are not held in this system."
+        note = Message("warning.fixed_in_other_systems", systems=listed(flagged))
         return named, [note] if ignored else []
     candidates = flagged or [row["system"] for row in rows] or ["local"]
     if len(candidates) > 1:

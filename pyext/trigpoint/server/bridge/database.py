@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 import numpy as np
 import plpy
 
+from trigpoint.messages import Message
+
 Row = dict[str, Any]
 Value = TypeVar("Value")
 
@@ -132,8 +134,12 @@ def call_back(function: str) -> None:
         attempt()
 
 
-def warn(message: str) -> None:
-    plpy.warning(scalar("SELECT trigpoint._sayable($message)", message=message))
+def warn(message: Message) -> None:
+    """Tell the client, in the language that it has asked for."""
+    words = message.text(scalar("SELECT trigpoint._language()"))
+    plpy.warning(
+        scalar("SELECT trigpoint._sayable($words)", words=words), constraint_name=message.code
+    )
 
 
 def plain(value: Any) -> Any:

@@ -7,10 +7,11 @@ from trigpoint.errors import InvalidInputError, MissingDataError
 from trigpoint.geodesy.angles import ARCSECOND
 from trigpoint.geodesy.projection import grid_line
 from trigpoint.geodesy.system import System
+from trigpoint.messages import Message
 from trigpoint.server.bridge.database import Row, query, warn
 from trigpoint.server.bridge.dispatch import entry
 from trigpoint.server.functions.points import grid_point, locate
-from trigpoint.server.register.coordinate_sets import UNIFIED, relation, stale_warning
+from trigpoint.server.register.coordinate_sets import UNIFIED, relation
 from trigpoint.server.register.network import read_network
 from trigpoint.server.register.stations import require_stations
 from trigpoint.server.register.systems import load_system
@@ -48,7 +49,7 @@ def compare(network: str, start: str, end: str, set_name: str | None) -> list[Ro
             hint="Run trigpoint.unify, or give the set_name of a set that has both stations.",
         )
     if rows[0]["stale"]:
-        warn(stale_warning(network))
+        warn(Message("warning.unification_stale", network=network))
     return [_compare_in(load_system(row["system"]), row) for row in rows]
 
 

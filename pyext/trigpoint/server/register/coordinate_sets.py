@@ -77,10 +77,6 @@ def is_unified(network: str, system: System) -> bool:
     )
 
 
-def stale_warning(network: str) -> str:
-    return f'the unification of "{network}" is stale: its inputs have been edited since'
-
-
 def _no_such_set(network: str, system: System, set_name: str) -> MissingDataError:
     sets = scalar(
         """SELECT string_agg(DISTINCT format('"%s" in %s', set_name, system), ', ')

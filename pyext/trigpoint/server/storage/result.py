@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from trigpoint.messages import Message
 from trigpoint.server.bridge.database import Row, query, warn
 from trigpoint.server.register import sources
-from trigpoint.server.storage.columns import Words, bigints, repeated
+from trigpoint.server.storage.columns import Column, Words, bigints, repeated
 from trigpoint.server.storage.tables import copy_result, insert
 
 
@@ -16,7 +17,7 @@ def begin_result(
     task: str,
     arguments: Mapping[str, object],
     settings: Mapping[str, object],
-    warnings: Sequence[str] = (),
+    warnings: Sequence[Message] = (),
 ) -> int:
     """Store the result's own row, pass its warnings on to the client, and return its id."""
     for warning in warnings:
@@ -27,7 +28,7 @@ def begin_result(
         task=task,
         arguments={name: value for name, value in arguments.items() if value is not None},
         settings=dict(settings),
-        warnings=list(warnings),
+        warnings=list(map(str, warnings)),
         **query("SELECT trigpoint.version() AS release, current_user AS created_by")[0],
         input_version=network["input_version"],
     )
@@ -38,21 +39,32 @@ def begin_result(
         mark=json.loads(network["input_mark"]),
         sources=sources.recorded() | {"version": network["input_version"]},
     )
+    for warning in warnings:
+        store_message(row["id"], "warning", warning)
     return int(row["id"])
+
+
+def store_message(result_id: int, kind: str, message: Message) -> str:
+    """Keep the code and values of a message, and return the English that other columns hold."""
+    values = {"code": message.code, "named_values": message.values, "text": str(message)}
+    return str(insert("result_message", result_id=result_id, kind=kind, **values)["text"])
 
 
 def store_omissions(
     result_id: int,
     names: Words,
-    stations: dict[str, np.ndarray],
-    observations: dict[str, np.ndarray],
+    stations: dict[Message, np.ndarray],
+    observations: dict[Message, np.ndarray],
 ) -> None:
     """Record the indices of the stations and the ids of the observations left out, by reason."""
     for reason, chosen in stations.items():
-        reasons = repeated(reason, len(chosen))
-        copy_result(
-            "result_omission", result_id, station=names.at(chosen.astype(np.intp)), reason=reasons
-        )
+        _store_left_out(result_id, reason, station=names.at(chosen.astype(np.intp)))
     for reason, ids in observations.items():
-        reasons = repeated(reason, len(ids))
-        copy_result("result_omission", result_id, observation_id=bigints(ids), reason=reasons)
+        _store_left_out(result_id, reason, observation_id=bigints(ids))
+
+
+def _store_left_out(result_id: int, reason: Message, **column: Column) -> None:
+    (count,) = map(len, column.values())
+    if count:
+        reasons = repeated(store_message(result_id, "reason", reason), count)
+        copy_result("result_omission", result_id, reason=reasons, **column)

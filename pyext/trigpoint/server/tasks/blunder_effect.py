@@ -9,6 +9,7 @@ import numpy as np
 from trigpoint.adjustment.engine import Solution
 from trigpoint.arrays import Floats, Ints
 from trigpoint.errors import NotFoundError
+from trigpoint.messages import Message
 from trigpoint.quality import influence
 from trigpoint.server.assembly.loading import Loaded
 from trigpoint.server.assembly.reloading import detectable_errors, reload_survey
@@ -43,7 +44,7 @@ def compute(adjustment_id: int, observation_id: int | None, loaded: Loaded) -> E
         )
     mde = detectable_errors(loaded, solution)[own]
     if np.isnan(mde).any():
-        warn(f"Nothing checks observation {observation_id}, so its blunder has no bound.")
+        warn(Message("warning.blunder_unbounded", observation_id=observation_id))
     return Effect(solution, own, influence.shifts(solution, own, np.nan_to_num(mde)) * (mde / mde))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from trigpoint.adjustment.engine import Solution
 from trigpoint.adjustment.survey import ANGULAR, UP, Kind
 from trigpoint.geodesy.angles import ARCSECOND
+from trigpoint.messages import Message
 from trigpoint.quality import blunders
 from trigpoint.server.assembly.loading import Loaded
 from trigpoint.server.assembly.reloading import reload_survey, solve_with_residuals
@@ -49,10 +50,7 @@ def compute(
     search = blunders.Search(loaded.test, options.studentised, options.max_blunders)
     found = _METHODS[method](solution, loaded.settings, search)
     if not found.complete:
-        warn(
-            f"The search stopped at {options.max_blunders} blunders with suspects left. If the "
-            'sigmas are too small, set the option "studentised"; otherwise raise "max_blunders".'
-        )
+        warn(Message("warning.search_stopped", count=options.max_blunders))
     return solution, found
 
 

@@ -14,6 +14,7 @@ from trigpoint.arrays import Floats
 from trigpoint.cadastre.loops import Misclosures, misclosures
 from trigpoint.errors import MissingDataError
 from trigpoint.geodesy.ellipsoid import local_axes
+from trigpoint.messages import Message
 from trigpoint.progress import phase
 from trigpoint.server.assembly.loading import Loaded, load_survey
 from trigpoint.server.assembly.request import AdjustOptions, AdjustRequest
@@ -119,7 +120,7 @@ def _baselines(loaded: Loaded) -> list[Loops]:
                 hint="Give approximate coordinates for one station that baselines join it to.",
             )
         if not system.earth_centred and fixed.sum() > 1:
-            warn(f'Fixed stations are not compared: system "{system.name}" is not the GNSS frame.')
+            warn(Message("warning.fixed_not_compared", system=system.name))
             fixed[:] = False
     # Where a station that is not fixed is put does not change a misclosure.
     start = np.where(placed[:, None], start, start[placed.argmax()])

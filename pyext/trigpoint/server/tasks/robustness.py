@@ -7,8 +7,9 @@ from typing import Literal
 import numpy as np
 
 from trigpoint.adjustment.engine import Solution
-from trigpoint.errors import TooLargeError, quoted
+from trigpoint.errors import TooLargeError
 from trigpoint.geodesy.angles import ARCSECOND
+from trigpoint.messages import Message, listed
 from trigpoint.quality import influence, strain
 from trigpoint.server.assembly.loading import Loaded
 from trigpoint.server.assembly.reloading import detectable_errors, reload_survey
@@ -73,9 +74,10 @@ def store(adjustment_id: int, options: RobustnessOptions, _: Loaded, outcome: Ou
         _store_triangles(annex, outcome.triangles, options.triangles)
     if found.unbounded.any():
         warn(
-            f"Nothing checks some observations that move "
-            f"{quoted(solution.survey.stations.names[found.unbounded], 5)}, so a blunder there has "
-            "no bound. The figures cover the checked observations only."
+            Message(
+                "warning.shift_unbounded",
+                stations=listed(solution.survey.stations.names[found.unbounded], 5),
+            )
         )
     return form
 
@@ -89,7 +91,7 @@ def _choose_form(solution: Solution, asked: str | None) -> str:
             hint='Leave out the option "form", or adjust a smaller area.',
         )
     if asked is None and stations * equations > EXACT_BY_DEFAULT:
-        warn("The network is large, so each station is tried with its own observations only.")
+        warn(Message("warning.local_form"))
         return "local"
     return asked or "exact"
 

@@ -13,6 +13,7 @@ from trigpoint.cadastre.stability import fit_similarity
 from trigpoint.cadastre.unification import unify_origin
 from trigpoint.errors import InvalidInputError, MissingDataError, quoted
 from trigpoint.geodesy.angles import ARCSECOND
+from trigpoint.messages import Message, listed
 from trigpoint.server.assembly.request import UnifyOptions, UnifyRequest
 from trigpoint.server.bridge.arguments import number, require
 from trigpoint.server.bridge.dispatch import entry
@@ -105,9 +106,11 @@ def store(options: UnifyOptions, inputs: TieInputs, tie: Tie) -> int:
     if (strained := strain > own.tolerance).any():
         worst_first = np.argsort(-np.nan_to_num(strain))[: strained.sum()]
         warnings.append(
-            f"The national coordinates of {quoted(own.stations.names[worst_first])} disagree "
-            f"with the observations by up to {np.nanmax(strain):.2f} m: "
-            "holding them bends the region."
+            Message(
+                "warning.national_strain",
+                stations=listed(own.stations.names[worst_first]),
+                metres=np.nanmax(strain),
+            )
         )
     arguments = asdict(request) | {"network": None, "system": own.systems[0].name}
     settings = {"tolerance": request.tolerance, **asdict(options)}

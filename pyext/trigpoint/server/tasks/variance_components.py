@@ -8,6 +8,7 @@ import numpy as np
 from trigpoint.adjustment.survey import Kind
 from trigpoint.arrays import Ints
 from trigpoint.errors import NotConvergedError, quoted
+from trigpoint.messages import Message, listed
 from trigpoint.quality import variance
 from trigpoint.server.assembly.loading import Loaded
 from trigpoint.server.assembly.reloading import reload_survey, solve_with_residuals
@@ -72,10 +73,7 @@ def compute(adjustment_id: int, inputs: tuple[Loaded, list[Label]]) -> Estimates
             hint="Use fewer groups.",
         )
     if np.isnan(found.factor).any():
-        warn(
-            f"The variance of {quoted(words[np.isnan(found.factor)])} cannot be estimated: too "
-            "little checks it, or its residuals vanish. Its sigmas were kept as given."
-        )
+        warn(Message("warning.variance_unknown", groups=listed(words[np.isnan(found.factor)])))
     return Estimates(groups, np.bincount(group), found)
 
 

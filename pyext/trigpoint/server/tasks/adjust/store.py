@@ -9,8 +9,8 @@ from trigpoint.adjustment.frame import CurvedFrame
 from trigpoint.adjustment.kinds import PARAMETERS
 from trigpoint.adjustment.survey import ANGULAR, COORDINATES, UP, Kind
 from trigpoint.arrays import Bools, Floats, all_in_row, any_in_row
-from trigpoint.errors import quoted
 from trigpoint.geodesy.angles import ARCSECOND, wrap
+from trigpoint.messages import Message, listed
 from trigpoint.quality.assessment import Assessment
 from trigpoint.quality.precision import Ellipses
 from trigpoint.quality.reliability import sigma0_limits
@@ -60,15 +60,16 @@ def store(request: AdjustRequest, loaded: Loaded, outcome: tuple[Solution, Asses
     return result_id
 
 
-def _warnings(request: AdjustRequest, loaded: Loaded, solution: Solution) -> list[str]:
+def _warnings(request: AdjustRequest, loaded: Loaded, solution: Solution) -> list[Message]:
     survey = solution.survey
     names, warnings = survey.stations.names, loaded.warnings + solution.warnings
-    warnings += [f"Left out {quoted(names[f.stations])}: {f.reason}." for f in solution.omitted]
+    warnings += [
+        Message("warning.stations_left_out", stations=listed(names[f.stations]), reason=f.reason)
+        for f in solution.omitted
+    ]
     control = {*(request.fixed or ()), *(request.datum or ())}
     if control and (idle := control.difference(names[any_in_row(survey.observed)])):
-        warnings.append(
-            f"No observation here reaches {quoted(sorted(idle))}, named to hold the network."
-        )
+        warnings.append(Message("warning.control_not_reached", stations=listed(sorted(idle))))
     return warnings
 
 
@@ -301,12 +302,12 @@ def _store_parameters(
 def _store_omissions(result_id: int, loaded: Loaded, solution: Solution, names: Words) -> None:
     given = loaded.survey
     explained = np.zeros(len(given.stations), bool)
-    stations: dict[str, np.ndarray] = {}
+    stations: dict[Message, np.ndarray] = {}
     for finding in solution.omitted:
         stations[finding.reason] = np.union1d(stations.get(finding.reason, []), finding.stations)
         explained[finding.stations] = True
     idle = ~any_in_row(solution.survey.observed) & ~explained
-    stations["no observation in this adjustment reaches it"] = np.flatnonzero(idle)
+    stations[Message("reason.not_observed")] = np.flatnonzero(idle)
     dropped = np.delete(given.observations.ids, solution.kept)
-    observations = {**loaded.unused, "reaches an undetermined station": dropped[dropped >= 0]}
+    observations = {**loaded.unused, Message("reason.reaches_undetermined"): dropped[dropped >= 0]}
     store_omissions(result_id, names, stations, observations)

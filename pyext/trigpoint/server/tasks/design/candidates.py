@@ -18,6 +18,7 @@ from trigpoint.errors import (
     quoted,
 )
 from trigpoint.geodesy.system import System
+from trigpoint.messages import Message, listed
 from trigpoint.quality.design.problem import MOST_CANDIDATES, MOST_STATIONS, neighbour_lines
 from trigpoint.server.assembly.request import AdjustOptions
 from trigpoint.server.bridge.arguments import require
@@ -75,7 +76,7 @@ class Candidates:
 
     def __init__(self, network: str, options: CandidateOptions, max_length: float | None):
         self._network, self._options, self._max_length = network, options, max_length
-        self.warnings: list[str] = []
+        self.warnings: list[Message] = []
 
     def __call__(
         self, rows: ObservationRows, stations: StationRows, given: CoordinateRows, system: System
@@ -144,8 +145,11 @@ class Candidates:
             )
         if not placed.all():
             self.warnings.append(
-                f"No line is proposed to {quoted(stations.names[~placed])}, for want of a position "
-                f'in system "{system.name}".'
+                Message(
+                    "warning.no_line_proposed",
+                    stations=listed(stations.names[~placed]),
+                    system=system.name,
+                )
             )
         points = np.column_stack([given.position, np.zeros(len(placed))])
         if system.kind == "local":

@@ -10,8 +10,8 @@ from trigpoint.errors import (
     InvalidInputError,
     MissingDataError,
     UndeterminedError,
-    quoted,
 )
+from trigpoint.messages import Message, listed
 from trigpoint.quality.design.criteria import DEFAULT_WEIGHTS, Appraisal
 from trigpoint.quality.design.optimiser import optimise
 from trigpoint.quality.design.problem import Goal, Problem
@@ -29,7 +29,7 @@ class Plan:
     chosen: Bools
     before: Appraisal | None
     after: Appraisal
-    warnings: list[str]
+    warnings: list[Message]
 
 
 def compute(inputs: Inputs) -> Plan:
@@ -38,10 +38,7 @@ def compute(inputs: Inputs) -> Plan:
     chosen, after = optimise(problem, goal)
     before, notes = _appraise_existing(inputs.existing, goal, problem.pool.survey)
     if after.unchecked:
-        notes.append(
-            f"Nothing checks {after.unchecked} observation(s) of the new plan, and its reliability "
-            "and robustness figures leave those out. Allow more lines."
-        )
+        notes.append(Message("warning.plan_unchecked", count=after.unchecked))
     warnings = inputs.pool.warnings + inputs.candidates.warnings + problem.pool.warnings + notes
     return Plan(problem.existing, chosen, before, after, warnings)
 
@@ -89,15 +86,15 @@ def _goal(wishes: Wishes, options: DesignOptions, problem: Problem) -> Goal:
 
 def _appraise_existing(
     existing: Loaded | None, goal: Goal, pool: Survey
-) -> tuple[Appraisal | None, list[str]]:
+) -> tuple[Appraisal | None, list[Message]]:
     if existing is None:
         return None, []
     try:
         solution = existing.solve()
     except (UndeterminedError, MissingDataError) as error:
-        return None, [f"The existing plan has no figures: {error.message}."]
+        return None, [Message("warning.existing_plan_unsolved", error=error.coded)]
     notes = []
     if (new := pool.unknown.any(axis=1) & ~solution.survey.observed.any(axis=1)).any():
-        names = quoted(pool.stations.names[new], 5)
-        notes.append(f"The existing plan does not reach {names}, so its figures leave that out.")
+        names = listed(pool.stations.names[new], 5)
+        notes.append(Message("warning.existing_plan_partial", stations=names))
     return Appraisal.of(solution, goal.test), notes

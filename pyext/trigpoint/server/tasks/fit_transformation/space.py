@@ -14,11 +14,12 @@ from trigpoint.arrays import Floats
 from trigpoint.cadastre.transformation.chain import Chain, Conversion, SpatialShift, Warp
 from trigpoint.cadastre.transformation.fit import Fit
 from trigpoint.cadastre.transformation.linear import Pairs
-from trigpoint.errors import InvalidInputError, quoted
+from trigpoint.errors import InvalidInputError
 from trigpoint.geodesy.datum_shift import DatumShift, Triple
 from trigpoint.geodesy.ellipsoid import GRS80, local_axes
 from trigpoint.geodesy.proj_string import ProjString
 from trigpoint.geodesy.system import System
+from trigpoint.messages import Message, listed
 from trigpoint.server.register.coordinate_sets import CoordinateSet
 from trigpoint.server.register.postgis import reproject
 from trigpoint.server.register.systems import read_reference
@@ -35,7 +36,7 @@ class Plane:
 
     pairs: Pairs
     reprojected: bool
-    warnings: list[str]
+    warnings: list[Message]
     enter: Conversion | None
     before: Floats
     unit: float
@@ -57,7 +58,7 @@ class Plane:
 class Geocentric:
     pairs: Pairs
     reprojected: bool
-    warnings: list[str]
+    warnings: list[Message]
     source: CoordinateSet
     target: CoordinateSet
 
@@ -98,7 +99,7 @@ def plane_space(source: CoordinateSet, target: CoordinateSet, reprojects: bool) 
     _refuse_kind("geocentric", source, target, 'Choose method "seven_parameter".')
     leave = _to_site_plane(target)
     goal = _convert(target, leave)
-    warnings: list[str] = []
+    warnings: list[Message] = []
     reprojects &= "local" not in (source.system.kind, target.system.kind)
     reprojects &= source.system.name != target.system.name
     if reprojects:
@@ -106,10 +107,7 @@ def plane_space(source: CoordinateSet, target: CoordinateSet, reprojects: bool) 
         correction, departure = _match_st_transform(source, target, enter, leave)
         before = _to_metres(target.system.unit) @ correction
         if departure > _NOTICEABLE:
-            warnings.append(
-                f"over this area the re-projection departs from ST_Transform's by up to "
-                f'{departure:.3f} m; method "seven_parameter" follows a change of datum better'
-            )
+            warnings.append(Message("warning.reprojection_departs", metres=departure))
     else:
         same_frame = leave and source.system.name == target.system.name
         enter = leave if same_frame else _to_site_plane(source)
@@ -130,8 +128,7 @@ def geocentric_space(source: CoordinateSet, target: CoordinateSet) -> Geocentric
     warnings = []
     if len(lacking):
         warnings.append(
-            "every station was put on the ellipsoid, because some lack a height: "
-            + quoted(source.among(lacking).stations, 5)
+            Message("warning.put_on_ellipsoid", stations=listed(source.among(lacking).stations, 5))
         )
     flat = bool(len(lacking))
     pairs = Pairs(source.stations, _geocentric(source, flat), _geocentric(target, flat), flat)

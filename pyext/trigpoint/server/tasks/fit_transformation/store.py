@@ -8,10 +8,10 @@ from trigpoint.arrays import Bools, Floats
 from trigpoint.cadastre.transformation.chain import Chain
 from trigpoint.cadastre.transformation.fit import Fit
 from trigpoint.cadastre.transformation.methods import turn_and_scale
-from trigpoint.errors import quoted
 from trigpoint.geodesy.angles import ARCSECOND
+from trigpoint.messages import Message, listed
 from trigpoint.server.bridge.database import Row, scalar
-from trigpoint.server.register.coordinate_sets import UNIFIED, CoordinateSet, stale_warning
+from trigpoint.server.register.coordinate_sets import UNIFIED, CoordinateSet
 from trigpoint.server.register.systems import to_map
 from trigpoint.server.storage.columns import Shapes, Words, floats, texts
 from trigpoint.server.storage.result import begin_result
@@ -27,19 +27,16 @@ from trigpoint.server.tasks.fit_transformation.space import (
 _STATUSES = ["used", "outlier", "excluded", "duplicate"]
 _POOR_FIT = 1.0  # metres
 _ODD_SCALE = 0.005
-_AGREE_BY_CONSTRUCTION = (
-    "unified coordinates agree by construction, so this fit's sigmas and errors measure the method "
-    "alone; trigpoint.discrepancy shows how well the registered stations agree with them"
-)
 
 
 def store(
     request: FitRequest, options: FitOptions, sides: Sides, outcome: tuple[Plane | Geocentric, Fit]
 ) -> int:
     (space, fitted), source, target = outcome, sides.source, sides.target
-    warnings = [stale_warning(request.network)] * (source.stale or target.stale) + space.warnings
+    stale = Message("warning.unification_stale", network=request.network)
+    warnings = [stale] * (source.stale or target.stale) + space.warnings
     if source.name == target.name == UNIFIED:
-        warnings.append(_AGREE_BY_CONSTRUCTION)
+        warnings.append(Message("warning.agree_by_construction"))
     chosen = {"from_system": source.system.name, "to_system": target.system.name}
     chosen |= {"from_set": source.name, "to_set": target.name}
     result_id = begin_result(
@@ -65,22 +62,22 @@ def store(
     return result_id
 
 
-def _doubts(names: list[str], fitted: Fit) -> list[str]:
+def _doubts(names: list[str], fitted: Fit) -> list[Message]:
     doubts = []
-    for chosen, text in (
-        (fitted.outlier, "set aside because they do not fit"),
-        (fitted.alias, "left out because they repeat another station on both sides"),
+    for chosen, code in (
+        (fitted.outlier, "warning.common_outliers"),
+        (fitted.alias, "warning.common_duplicates"),
     ):
         if chosen.any():
-            doubts.append(f"common stations {text}: {quoted(np.array(names)[chosen])}")
+            doubts.append(Message(code, stations=listed(np.array(names)[chosen])))
     linear = fitted.linear
     if linear.dof <= 0:
-        doubts.append("the common stations only just determine the fit, so nothing checks them")
+        doubts.append(Message("warning.fit_unchecked"))
     elif linear.sigma > _POOR_FIT:
-        doubts.append(f"the common stations fit poorly, with a sigma of {linear.sigma:.2f} m")
+        doubts.append(Message("warning.fit_poor", metres=linear.sigma))
     scale = abs(np.linalg.det(linear.matrix)) ** (1 / len(linear.matrix))
     if abs(scale - 1) > _ODD_SCALE:
-        doubts.append(f"the fitted scale is {scale:.4f}: check the unit of each system")
+        doubts.append(Message("warning.odd_scale", scale=scale))
     return doubts
 
 

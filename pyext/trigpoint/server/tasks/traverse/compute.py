@@ -16,6 +16,7 @@ from trigpoint.errors import (
     UndeterminedError,
     quoted,
 )
+from trigpoint.messages import Message, listed
 from trigpoint.server.bridge.arguments import require
 from trigpoint.server.tasks.traverse.read import Inputs, TraverseOptions
 
@@ -24,7 +25,7 @@ from trigpoint.server.tasks.traverse.read import Inputs, TraverseOptions
 class Outcome:
     reduced: Reduced
     methods: dict[str, Adjusted]
-    warnings: list[str]
+    warnings: list[Message]
 
 
 def compute(inputs: Inputs) -> Outcome:
@@ -59,7 +60,7 @@ def _named(survey: Survey, names: list[str]) -> Route:
 
 def _complete_heights(
     survey: Survey, route: Route, heights: Floats, options: TraverseOptions
-) -> tuple[Floats, list[str]]:
+) -> tuple[Floats, list[Message]]:
     """The loader leaves out heights that an adjustment in three dimensions would find."""
     missing = np.isnan(heights)
     others = (heights - survey.stations.geoid)[~missing]
@@ -67,15 +68,12 @@ def _complete_heights(
     level = usual if options.mean_height is None else options.mean_height
     matters = survey.model != "local" and survey.observations.are(Kind.DISTANCE).any()
     lacking = survey.stations.names[np.intersect1d(route.stations, np.flatnonzero(missing))]
-    warning = (
-        f"Distances at {quoted(lacking, 3)} are reduced from a height of {level:.0f} m, as none is "
-        'given. Give heights, or the option "mean_height".'
-    )
+    warning = Message("warning.height_assumed", stations=listed(lacking, 3), height=level)
     warn = matters and len(lacking) and options.mean_height is None
     return np.where(missing, level + survey.stations.geoid, heights), [warning] if warn else []
 
 
-def _adjust(traverse: Traverse, held_leg: int | None) -> tuple[dict[str, Adjusted], list[str]]:
+def _adjust(traverse: Traverse, held_leg: int | None) -> tuple[dict[str, Adjusted], list[Message]]:
     if held_leg is not None:
         legs = len(traverse.lengths.value)
         require("held_leg", traverse.polygon, "left out, unless the angles make a closed polygon")
@@ -87,4 +85,4 @@ def _adjust(traverse: Traverse, held_leg: int | None) -> tuple[dict[str, Adjuste
         } | methods, []
     except (NotConvergedError, UndeterminedError) as error:
         # The misclosures are wanted most when a gross blunder defeats the adjustment.
-        return methods, [f"Least squares is left out: {error.message}."]
+        return methods, [Message("warning.no_least_squares", error=error.coded)]

@@ -12,6 +12,7 @@ from trigpoint.cadastre.region import Region, reduce_to_sea_level
 from trigpoint.cadastre.unification import Unification, unify_origin
 from trigpoint.errors import TooLargeError, TrigpointError, quoted
 from trigpoint.geodesy.system import System
+from trigpoint.messages import Message, listed
 from trigpoint.progress import phase
 from trigpoint.server.register import sources
 from trigpoint.server.tasks.unify.read import Inputs
@@ -36,15 +37,15 @@ class Outcome:
         return any_in_row(np.isfinite([result.coordinates for _, result in self.delivered]).T)
 
     @property
-    def left_out(self) -> dict[str, np.ndarray]:
+    def left_out(self) -> dict[Message, np.ndarray]:
         """The stations that no system reached, by reason."""
         missing = ~self.reached
-        reasons: dict[str, np.ndarray] = {}
+        reasons: dict[Message, np.ndarray] = {}
         for finding in self.delivered[0][1].omitted:
             own = finding.stations[missing[finding.stations]]
             reasons[finding.reason] = np.union1d(reasons.get(finding.reason, own), own)
             missing[own] = False
-        reasons["no GNSS position or observation ties it in"] = np.flatnonzero(missing)
+        reasons[Message("reason.not_tied_in")] = np.flatnonzero(missing)
         return {reason: stations for reason, stations in reasons.items() if len(stations)}
 
 
@@ -80,28 +81,29 @@ def _nothing_delivered(
     return type(first)(first.message, detail="\n".join(details) or None, hint=first.hint)
 
 
-def warnings_of(inputs: Inputs, outcome: Outcome) -> list[str]:
+def warnings_of(inputs: Inputs, outcome: Outcome) -> list[Message]:
     names, region = inputs.stations.names, outcome.region
     warnings = [
-        f'System "{system.name}" was not unified: {result}.'
+        Message("warning.system_not_unified", system=system.name, error=result.coded)
         for system, result in zip(outcome.systems, outcome.results, strict=True)
         if isinstance(result, TrigpointError)
     ]
-    warnings += [f"Left out {quoted(names[k])}: {why}." for why, k in outcome.left_out.items()]
+    warnings += [
+        Message("warning.stations_left_out", stations=listed(names[k]), reason=why)
+        for why, k in outcome.left_out.items()
+    ]
     misfits = np.concatenate([region.misfits, outcome.delivered[0][1].misfits])
     if len(misfits):
         warnings.append(
-            f"Observations {quoted(misfits)} have residuals of over {MISFIT:g} sigma, and may have "
-            "bent the result. Find the blunder with trigpoint.adjust."
+            Message("warning.observations_misfit", observations=listed(misfits), sigmas=MISFIT)
         )
     if region.bad_height.any():
         warnings.append(
-            f"The registered heights of {quoted(names[region.bad_height])} disagree with GNSS "
-            "and were not used."
+            Message("warning.heights_disagree", stations=listed(names[region.bad_height]))
         )
     samples = np.isfinite(
         region.positions.coordinates[:, UP] - inputs.evidence.registered_height
     ).sum()
     if region.geoid_estimated.any() and samples < 3:
-        warnings.append(f"The geoid height rests on {samples} registered height(s) alone.")
+        warnings.append(Message("warning.geoid_weak", count=samples))
     return warnings

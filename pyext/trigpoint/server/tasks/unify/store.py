@@ -14,7 +14,7 @@ from trigpoint.server.assembly.request import UnifyRequest
 from trigpoint.server.register.geoid_grids import GEOID_SOURCES
 from trigpoint.server.register.systems import to_map
 from trigpoint.server.storage.columns import Shapes, Words, booleans, floats, integers, repeated
-from trigpoint.server.storage.result import begin_result, store_omissions
+from trigpoint.server.storage.result import begin_result, store_message, store_omissions
 from trigpoint.server.storage.tables import copy_result, insert
 from trigpoint.server.tasks.unify.compute import Outcome, warnings_of
 from trigpoint.server.tasks.unify.read import Inputs
@@ -28,8 +28,10 @@ def store(request: UnifyRequest, tolerance: float, inputs: Inputs, outcome: Outc
     names = Words(inputs.stations.names.tolist())
     for number, result in enumerate(outcome.results):
         system, registered = inputs.systems[number], inputs.registered[number]
-        summary: dict[str, object] = {"problem": str(result), "unified": 0}
-        if isinstance(result, Unification):
+        summary: dict[str, object]
+        if not isinstance(result, Unification):
+            summary = {"problem": store_message(result_id, "problem", result.coded), "unified": 0}
+        else:
             _store_coordinates(result_id, inputs, outcome, names, number)
             distance = np.abs(result.coordinates - registered)
             summary = {
