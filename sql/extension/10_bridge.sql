@@ -31,14 +31,19 @@ $python$;
 COMMENT ON FUNCTION trigpoint._answers IS 'Internal: runs an entry point of pyext, and returns as JSON its error, its value, or its rows a page at a time.';
 
 -- An error raised in PL/Python would carry a traceback, so Python returns it and it is raised here.
-CREATE OR REPLACE FUNCTION trigpoint._raise(error jsonb) RETURNS void
+CREATE OR REPLACE FUNCTION trigpoint._value(answer jsonb) RETURNS jsonb
 LANGUAGE plpgsql STABLE STRICT @pinned@ AS $$
 DECLARE
-    code text := error ->> 'sqlstate';
-    message text := error ->> 'message';
-    detail text := error ->> 'detail';
-    hint text := error ->> 'hint';
+    code text;
+    message text;
+    detail text;
+    hint text;
 BEGIN
+    IF NOT answer ? 'error' THEN
+        RETURN nullif(answer -> 'value', 'null');
+    END IF;
+    SELECT * INTO code, message, detail, hint
+    FROM jsonb_to_record(answer -> 'error') e ("sqlstate" text, "message" text, "detail" text, "hint" text);
     -- A job's error is stored, not sent.
     IF current_setting('trigpoint.job', true) IS DISTINCT FROM 'on' THEN
         SELECT trigpoint._sayable(message), trigpoint._sayable(detail), trigpoint._sayable(hint)
@@ -53,17 +58,14 @@ BEGIN
     END IF;
     RAISE USING ERRCODE = code, MESSAGE = message, DETAIL = detail, HINT = hint;
 END $$;
-COMMENT ON FUNCTION trigpoint._raise IS 'Internal: raises an error that pyext has returned.';
+COMMENT ON FUNCTION trigpoint._value IS 'Internal: returns the value in one of pyext''s answers, or raises its error.';
 
 CREATE OR REPLACE FUNCTION trigpoint._call(entry text, arguments jsonb) RETURNS jsonb
 LANGUAGE plpgsql @pinned@ AS $$
 DECLARE
     answer jsonb := trigpoint._answers(entry, arguments::text)::jsonb;
 BEGIN
-    IF answer ? 'error' THEN
-        PERFORM trigpoint._raise(answer -> 'error');
-    END IF;
-    RETURN nullif(answer -> 'value', 'null');
+    RETURN trigpoint._value(answer);
 END $$;
 COMMENT ON FUNCTION trigpoint._call IS 'Internal: runs an entry point of pyext with a JSON array of arguments.';
 
@@ -71,22 +73,24 @@ COMMENT ON FUNCTION trigpoint._call IS 'Internal: runs an entry point of pyext w
 CREATE OR REPLACE FUNCTION trigpoint._rows(entry text, arguments jsonb) RETURNS SETOF jsonb
 LANGUAGE plpgsql @pinned@ AS $$
 DECLARE
-    page text;
-    answer jsonb;
+    answer text;
+    page jsonb;
 BEGIN
-    FOR page IN SELECT * FROM trigpoint._answers(entry, arguments::text) LOOP
-        answer := page;
-        PERFORM trigpoint._raise(answer -> 'error');
-        RETURN QUERY SELECT jsonb_array_elements(answer -> 'value');
+    FOR answer IN SELECT * FROM trigpoint._answers(entry, arguments::text) LOOP
+        page := trigpoint._value(answer::jsonb);
+        RETURN QUERY SELECT jsonb_array_elements(page);
     END LOOP;
 END $$;
 COMMENT ON FUNCTION trigpoint._rows IS 'Internal: as _call, for an entry point that yields rows.';
 
 CREATE OR REPLACE FUNCTION trigpoint._compute(task text, network text, arguments jsonb) RETURNS bigint
 LANGUAGE plpgsql @pinned@ AS $$
+DECLARE
+    answer jsonb;
 BEGIN
     PERFORM trigpoint._catch_up_places(network);
-    RETURN trigpoint._call(format('tasks.%s.run', task), arguments);
+    answer := trigpoint._answers(format('tasks.%s.run', task), arguments::text)::jsonb;
+    RETURN trigpoint._value(answer);
 END $$;
 COMMENT ON FUNCTION trigpoint._compute IS 'Internal: runs a task that stores a new result, and returns its id.';
 
