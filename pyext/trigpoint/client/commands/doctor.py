@@ -3,6 +3,7 @@ import sys
 import click
 import psycopg
 
+from trigpoint.client import integrity
 from trigpoint.client.bundle import installed_release, release
 from trigpoint.client.cluster import Cluster, default_home
 from trigpoint.client.connection import named_url, remember_url
@@ -54,6 +55,8 @@ def _examine(connection: psycopg.Connection) -> list[Row]:
     for row in rows:
         if row["part"] == "extension" and installed != release():
             row["problem"] = 'it differs from the client. Upgrade the older, with "trigpoint init".'
+    if not any(row["problem"] for row in rows if row["part"] == "register"):
+        rows += _parts("data", integrity.problems(connection))
     return rows
 
 
