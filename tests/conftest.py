@@ -8,7 +8,8 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import psycopg
@@ -16,6 +17,7 @@ import pytest
 from hypothesis import settings
 from psycopg.conninfo import make_conninfo
 
+from ladder import Ladder
 from support import Database
 from surveys import Network
 from trigpoint.client.cluster import Cluster
@@ -133,3 +135,30 @@ def cli(db):
         return done
 
     return run
+
+
+@pytest.fixture
+def ladder(db, network):
+    yield Ladder(db, network).build()
+    db.rows("DELETE FROM trigpoint.watch")
+
+
+@pytest.fixture
+def session(db, ladder):
+    """Opens further connections, as a login role in the given group or else as the superuser."""
+    with ExitStack() as stack:
+
+        def connect(group=None, name=None):
+            if group is None:
+                return stack.enter_context(Database(db.url))
+            url = db.login(name or f"some_{group}", f"trigpoint_{group}")
+            return stack.enter_context(Database(url))
+
+        yield connect
+
+
+@pytest.fixture
+def background():
+    pool = ThreadPoolExecutor()
+    yield pool.submit
+    pool.shutdown(wait=False)

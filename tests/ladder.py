@@ -10,6 +10,8 @@ import math
 import re
 import time
 
+import psycopg
+
 SYSTEM = "EPSG:5186"
 PLACES = {
     name: (550_000 + 100 * (k % 2), 200_000 + 100 * (k // 2)) for k, name in enumerate("ABCDEFGH")
@@ -103,3 +105,22 @@ def blocked(db):
     query = """SELECT max(pid) FROM pg_stat_activity
                WHERE datname = current_database() AND wait_event_type = 'Lock'"""
     return eventually(lambda: db.value(query))
+
+
+def start(db, background, action, *arguments):
+    """Run something in a thread, and return its future once it has ended or waits for a lock."""
+    waiting = """SELECT count(*) FROM pg_stat_activity
+                 WHERE datname = current_database() AND wait_event_type = 'Lock'"""
+    before = db.value(waiting)
+    future = background(action, *arguments)
+    eventually(lambda: future.done() or db.value(waiting) > before)
+    return future
+
+
+def sqlstate(action, *arguments):
+    """That of the error which the action raises, or None."""
+    try:
+        action(*arguments)
+    except psycopg.Error as error:
+        return error.sqlstate
+    return None

@@ -3,7 +3,6 @@ import runpy
 
 import pytest
 
-from ladder import Ladder
 from support import ROOT, Database
 from trigpoint.adjustment.frame import MOTIONS
 from trigpoint.client.report import read_page
@@ -67,8 +66,7 @@ def test_names_lists_and_quoted_messages_are_put_in_each_language():
 
 
 @pytest.fixture
-def ladder(db, network):
-    ladder = Ladder(db, network).build()
+def ladder(ladder):
     ladder.run(f"UPDATE trigpoint.observation SET value = NULL WHERE {ladder.line('AB')}")
     return ladder
 

@@ -1,7 +1,7 @@
 import psycopg
 import pytest
 
-from ladder import WEST
+from ladder import WEST, start
 from trigpoint.client.importer import import_files
 from trigpoint.client.output import PROGRESS_SQLSTATE
 from trigpoint.client.simulation import simulate
@@ -83,3 +83,49 @@ def test_statement_timeout_ends_a_job_and_the_connection_lives_on(db, large, lad
     runner.rows("RESET statement_timeout")
     assert db.value("SELECT state FROM trigpoint.job") in ("waiting", "retrying")
     assert ladder.stale(ladder.on(runner).call("adjust")) is False
+
+
+ANNOUNCED = "SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND classid > 1953655143"
+
+
+def test_computations_share_one_budget_and_wait_their_turn(db, large, limit, session, background):
+    """Each needs over half of the limit, so the second waits while the first is held up."""
+    limit(45)
+    first, second, impatient, holder = (session() for _ in range(4))
+    adjust, phases = f"SELECT trigpoint.adjust('{large}')", phases_of(second)
+    impatient.rows("SET lock_timeout = 20")
+    with holder.connection.transaction():
+        holder.rows("LOCK trigpoint.result_station IN SHARE MODE")
+        calls = [start(db, background, each.value, adjust) for each in (first, second)]
+        assert "inverting" not in phases
+        assert impatient.error(adjust).sqlstate == "55P03"
+        assert impatient.value("SELECT trigpoint.parse_angle('1')") == 1
+    compare = "SELECT max(distance) FROM trigpoint.compare_adjustments(%s, %s)"
+    assert db.value(compare, *(call.result() for call in calls)) == 0
+    assert db.value(ANNOUNCED) == 0
+
+
+def test_a_computation_returns_its_share_however_it_ends(db, large, session):
+    runner = session()
+    runner.rows("BEGIN; SELECT trigpoint.preanalyse('large')")
+    assert db.value(ANNOUNCED) == 0
+    phases_of(runner, lambda phase: phase == "ordering" and runner.connection.cancel_safe())
+    assert runner.error("SELECT trigpoint.adjust('large')").sqlstate == "57014"
+    assert db.value(ANNOUNCED) == 0
+
+
+def test_what_needs_no_factorisation_is_refused_too(db, large, limit, session):
+    db.rows(
+        """INSERT INTO trigpoint.geoid_grid
+           SELECT 'large', 33, 124, 0.01, 0.01, array_fill(24::real, '{900, 900}');
+           INSERT INTO trigpoint.coordinate (network, station, system, set_name, north, east)
+           SELECT 'pairs', n, 'local', s, n / 30 * 100, n % 30 * 100
+           FROM generate_series(1, 1000) n, unnest('{a,b}'::text[]) s"""
+    )
+    limit(10)
+    for call in (
+        "loop_misclosures('large')",
+        "geoid_height(37, 127, 'large')",
+        "fit_transformation('pairs', 'local', 'local', 'interpolated', '{}', 'a', 'b')",
+    ):
+        assert session().error(f"SELECT trigpoint.{call}").sqlstate == "54000", call

@@ -147,6 +147,35 @@ def test_a_passing_fault_is_retried_but_not_for_ever(db, ladder, session):
     assert ladder.jobs() == ["failed", "done"]
 
 
+@pytest.mark.parametrize("attempts", [1, 10])
+def test_an_edit_gets_a_job_though_the_one_before_it_is_given_up(db, ladder, session, attempts):
+    ladder.call("watch", "'adjust'")
+    runner = session()
+    runner.rows("SET lock_timeout = '1ms'")
+    with held_before_storing(session):
+        for attempt in range(1, 11):
+            ladder.on(runner).work()
+            if attempt == attempts:
+                ladder.lengthen()
+            retry_now(db)
+    ladder.work()
+    assert (ladder.jobs(), ladder.status()["stale"]) == (["failed", "done"], False)
+
+
+def test_run_pending_keeps_to_read_committed_whatever_the_default(db, ladder, session):
+    ladder.call("watch", "'adjust'")
+    (runner := session()).rows(
+        """SET default_transaction_isolation = serializable;
+           CREATE FUNCTION pg_temp.level() RETURNS trigger LANGUAGE plpgsql AS $$
+           BEGIN RAISE NOTICE '%', current_setting('transaction_isolation'); RETURN NULL; END $$;
+           CREATE TRIGGER level AFTER INSERT ON trigpoint.result EXECUTE FUNCTION pg_temp.level()"""
+    )
+    ladder.on(runner).work()
+    runner.rows("DROP TRIGGER level ON trigpoint.result")
+    assert runner.notices == ["read committed"]
+    assert runner.value("SHOW transaction_isolation") == "serializable"
+
+
 def test_a_job_whose_backend_dies_is_run_again(db, ladder, session, background):
     ladder.call("watch", "'adjust'")
     with held_before_storing(session):
