@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import click
 
-from benchmarks import design, scale, transform, watch
+from benchmarks import design, memory, scale, transform, watch
 from benchmarks.scale import Sheet
 
 PARTS: dict[str, Callable[[Sheet], object]] = {
@@ -16,6 +16,7 @@ PARTS: dict[str, Callable[[Sheet], object]] = {
     "shapes": scale.shapes,
     "unify": scale.unify,
     "transform": transform.parcels,
+    "memory": memory.run,
     "watch": watch.run,
     "design": design.designs,
     "robustness": design.on_request,

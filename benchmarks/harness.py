@@ -83,7 +83,7 @@ def _run(url: str, query: str, values: Params | None) -> Timed:
             marks.append((time.perf_counter(), json.loads(notice.message_detail)["phase"]))
 
     with psycopg.connect(url, autocommit=True) as connection:
-        _warm(connection)
+        warm(connection)
         connection.execute("CHECKPOINT")
         connection.add_notice_handler(note)
         connection.execute("SET trigpoint.progress = on")
@@ -97,7 +97,7 @@ def _run(url: str, query: str, values: Params | None) -> Timed:
     return Timed(value, end - start, phases, 1024 * int(re.findall(r"VmHWM:\s*(\d+)", status)[0]))
 
 
-def _warm(connection: psycopg.Connection) -> None:
+def warm(connection: psycopg.Connection) -> None:
     """Load Python and its libraries, by adjusting and unifying a few stations."""
     if not connection.execute("SELECT FROM trigpoint.network WHERE network = 'warm'").rowcount:
         with tempfile.TemporaryDirectory() as folder:

@@ -20,6 +20,6 @@ def guarded(gate: Gate) -> Iterator[None]:
 
 
 def admit(needed: int) -> None:
-    """Call before taking `needed` bytes more."""
+    """Call before taking `needed` bytes more. The `memory` benchmark checks the estimates."""
     if _gate is not None:
         _gate(needed)

@@ -26,6 +26,10 @@ from trigpoint.progress import phase
 _SINGULAR = 1e-16
 _STALE_FACTOR = 1e-7
 """The relative change in the derivatives beyond which the normal matrix is factorised again."""
+_BYTES_AN_OBSERVATION = 450
+"""To check, linearise and order a network."""
+_BYTES_AN_ENTRY = 50
+"""To gather a sparse matrix."""
 _MOST_HALVINGS = 12
 
 Weigher = Callable[[Frame, Ints], Floats]
@@ -108,6 +112,7 @@ class Solution:
 
 
 def _sparse(entries: list[tuple[Floats, Ints, Ints]], shape: tuple[int, int]) -> csr_array:
+    memory.admit(_BYTES_AN_ENTRY * sum(entry[0].size for entry in entries))
     spread = [[array.ravel() for array in np.broadcast_arrays(*entry)] for entry in entries]
     values, rows, columns = (np.concatenate(arrays) for arrays in zip(*spread, strict=True))
     used = values != 0
@@ -160,6 +165,7 @@ class _Iteration:
     ):
         self.settings, self.weigh, self.kept = settings, weigh, kept
         phase("checking the network")
+        memory.admit(_BYTES_AN_OBSERVATION * len(survey.observations))
         findings, unstarted = diagnosis.unanchored_parts(survey), diagnosis.unstarted(survey, start)
         if unstarted:
             if settings.omit_undetermined:

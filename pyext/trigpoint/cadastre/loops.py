@@ -8,6 +8,7 @@ from itertools import chain, pairwise
 import numpy as np
 from scipy.sparse import coo_array, csgraph, csr_array
 
+from trigpoint import memory
 from trigpoint.adjustment.frame import Frame
 from trigpoint.adjustment.kinds import COMPUTE
 from trigpoint.adjustment.starting import graph
@@ -19,6 +20,11 @@ Neighbours = list[dict[int, int]]
 """For each station, the edge that leads to each of its neighbours."""
 Walk = tuple[list[int], list[int]]
 """Stations in order, and the edges between them."""
+
+_BYTES_AN_EDGE = 500
+"""To find the walks."""
+_BYTES_A_STEP = 110
+"""To sum along them, for each axis."""
 
 
 @dataclass(frozen=True)
@@ -39,15 +45,16 @@ def misclosures(survey: Survey, frame: Frame, fixed: Bools, lengths: Floats) -> 
     """For a survey of one kind. Only the fixed stations need be in their place in `frame`."""
     seen, count = survey.observations, len(survey.stations)
     ends = seen.stations[:, :2]
+    memory.admit(_BYTES_AN_EDGE * len(ends))
     walks = short_loops(ends, count) + lines_between(ends, fixed)
-    sizes = [len(edges) for _, edges in walks]
+    sizes, width = [len(edges) for _, edges in walks], int(seen.sizes[0])
+    memory.admit(_BYTES_A_STEP * width * sum(sizes))
     edge = np.fromiter(chain.from_iterable(edges for _, edges in walks), np.intp)
     start = np.fromiter(chain.from_iterable(stations[:-1] for stations, _ in walks), np.intp)
     walk, sign = (
         np.repeat(np.arange(len(walks)), sizes),
         np.where(ends[edge, 0] == start, 1.0, -1.0),
     )
-    width = int(seen.sizes[0])
     sums = [
         coo_array((sign, (walk, edge * width + axis)), (len(walks), len(seen) * width)).tocsr()
         for axis in range(width)

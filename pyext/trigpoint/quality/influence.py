@@ -18,6 +18,7 @@ from trigpoint.quality.precision import to_report_axes
 from trigpoint.quality.strain import Gradients, horizontal_lines, measures, stars
 
 _ELEMENTS_AT_ONCE = 1_000_000
+_BYTES_AN_ELEMENT = 120
 _NEGLIGIBLE = 1e-4
 """An unchecked observation leaves a station alone if it moves it by less than this share of the
 most that it moves any."""
@@ -61,6 +62,7 @@ def exact_influence(solution: Solution, mde: Floats) -> Influence:
     gain = (solution.whitening_matrix().T @ solution.design_matrix()).tocsr()
     count = len(tally.turn)
     at_once = max(_ELEMENTS_AT_ONCE // (4 * count), 16)
+    memory.admit(_BYTES_AN_ELEMENT * 4 * count * min(at_once, len(mde)))
     for start in range(0, len(mde), at_once):
         tick(start / len(mde))
         rows = np.arange(start, min(start + at_once, len(mde)))

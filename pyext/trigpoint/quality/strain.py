@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from trigpoint import memory
 from trigpoint.adjustment.engine import Solution
 from trigpoint.adjustment.frame import Frame, frame_at
 from trigpoint.adjustment.survey import BACKSIGHT, FROM, LENGTHS, TO, UP, Kind, Survey
@@ -18,6 +19,7 @@ THIN_ANGLE = np.radians(15)
 THIN_STAR = 0.2
 """A station's neighbourhood is thin if its width is less than this share of its length."""
 _COLLINEAR = 1e-4
+_BYTES_A_MEMBER = 650
 
 
 def horizontal_lines(survey: Survey) -> tuple[Ints, Ints]:
@@ -53,6 +55,7 @@ class Gradients:
 
     @classmethod
     def of(cls, frame: Frame, members: Ints) -> Self:
+        memory.admit(_BYTES_A_MEMBER * members.size)
         count, size = members.shape
         star, place = np.nonzero(members != members[:, :1])
         ends = np.column_stack([members[star, 0], members[star, place]])

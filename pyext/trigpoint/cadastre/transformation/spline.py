@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from trigpoint import memory
 from trigpoint.arrays import Floats
 from trigpoint.errors import NotConvergedError
 from trigpoint.progress import tick
@@ -13,6 +14,8 @@ MOST_STATIONS = 3000
 
 _ENTRIES_AT_ONCE = 16_000  # few enough to stay in the processor's cache
 _SETTLED = 1e-7
+_MATRICES = 4
+"""Dense matrices that a fit holds at once."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,7 @@ def fit_spline(points: Floats, displacements: Floats) -> tuple[Spline, Floats]:
     count, centre = len(points), points.mean(axis=0)
     reach = float(np.abs(points - centre).max())
     nodes = (points - centre) / reach
+    memory.admit(_MATRICES * 8 * count**2)
     equations = np.zeros((count + 3, count + 3))
     equations[:count] = _basis(nodes, nodes)
     equations[count:, :count] = equations[:count, count:].T

@@ -5,7 +5,7 @@ import json
 import re
 from functools import lru_cache
 
-from trigpoint import solver
+from trigpoint import memory, solver
 from trigpoint.cadastre.transformation.chain import Chain, SpatialShift, Warp
 from trigpoint.cadastre.transformation.shift_grid import ntv2
 from trigpoint.cadastre.transformation.wkb import move_vertices
@@ -14,6 +14,9 @@ from trigpoint.progress import phase
 from trigpoint.server.bridge.database import Row, query
 from trigpoint.server.bridge.dispatch import entry
 from trigpoint.server.register.systems import load_system, read_reference
+
+_COPIES = 8
+"""Of a geometry or a file that are held at once, on its way between Python and SQL."""
 
 
 @entry
@@ -24,6 +27,7 @@ def bend(wkb: str, has_z: bool, transformation_id: int, version: str, inverse: b
             f"transformation {transformation_id} has a geocentric side, and the geometry has no Z",
             hint="Give it geocentric Z, or the ellipsoidal height.",
         )
+    memory.admit(_COPIES * len(wkb))
     return move_vertices(bytes.fromhex(wkb), lambda xyz: step.move(xyz, inverse)).hex()
 
 
@@ -65,7 +69,9 @@ def grid(transformation_id: int) -> str:
         )
     phase("sampling the grid")
     with solver.threads():
-        return base64.b64encode(ntv2(chain.bend.spline)).decode()
+        content = ntv2(chain.bend.spline)
+    memory.admit(_COPIES * len(content))
+    return base64.b64encode(content).decode()
 
 
 @lru_cache(maxsize=16)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from trigpoint import memory
 from trigpoint.arrays import Floats, Ints
 from trigpoint.errors import MissingDataError
 from trigpoint.geodesy.system import System
@@ -12,6 +13,7 @@ from trigpoint.server.register import sources
 
 UNIFIED = "unified"
 
+_ROW_BYTES = 450
 _GEOMETRY_AXES = {
     "projected": ("east", "north", "coalesce(ellipsoidal_height, height)"),
     "local": ("east", "north", "height"),
@@ -49,14 +51,14 @@ def relation(network: str, set_name: str) -> str:
 
 def read_set(network: str, system: System, set_name: str) -> CoordinateSet:
     x, y, z = _GEOMETRY_AXES[system.kind]
+    rows = f"FROM {relation(network, set_name)} c WHERE system = $system AND {x} IS NOT NULL"
+    values = {"network": network, "system": system.name, "set_name": set_name}
+    memory.admit(_ROW_BYTES * scalar(f"SELECT count(*) {rows}", **values))
     columns = read_columns(
-        f"""(SELECT * FROM {relation(network, set_name)} c
-             WHERE system = $system AND {x} IS NOT NULL ORDER BY station) c""",
+        f"(SELECT * {rows} ORDER BY station) c",
         {"x": x, "y": y, "z": z, "stale": "stale::integer", "unification": "unification_id"},
         {"station": "station"},
-        network=network,
-        system=system.name,
-        set_name=set_name,
+        **values,
     )
     if not columns["station"]:
         raise _no_such_set(network, system, set_name)
