@@ -42,7 +42,7 @@ class Pattern:
         self._positions[unknowns.set_nodes] = plan_positions[unknowns.set_stations]
 
     def _key(self, first: Ints, second: Ints) -> Ints:
-        return np.maximum(first, second) * self.node_count + np.minimum(first, second)
+        return np.asarray(np.maximum(first, second) * self.node_count + np.minimum(first, second))
 
     @cached_property
     def plan(self) -> solver.Plan:

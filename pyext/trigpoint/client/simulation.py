@@ -34,7 +34,7 @@ _ORIGINS = {
 def _grid_points(count: int, random: Random) -> Floats:
     side = int(np.ceil(np.sqrt(count)))
     cells = np.column_stack(np.divmod(np.arange(count), side)) - side / 2
-    return (cells + random.uniform(-0.3, 0.3, (count, 2))) * SPACING
+    return np.asarray((cells + random.uniform(-0.3, 0.3, (count, 2))) * SPACING)
 
 
 def delaunay_sides(points: Floats) -> Ints:

@@ -29,7 +29,8 @@ class DatumShift:
     def matrix(self) -> Floats:
         """Scale and small-angle rotation, acting on column vectors."""
         x, y, z = np.array(self._position_vector_rotation) * ARCSECOND
-        return (1 + self.scale_ppm * 1e-6) * np.array([[1, -z, y], [z, 1, -x], [-y, x, 1]])
+        rotation = np.array([[1, -z, y], [z, 1, -x], [-y, x, 1]])
+        return np.asarray((1 + self.scale_ppm * 1e-6) * rotation)
 
     def apply(self, xyz: Floats) -> Floats:
         return _times(self.matrix, xyz - self.pivot) + self.pivot + self.translation

@@ -32,22 +32,26 @@ class Ellipsoid:
     def meridian_radius(self, lat: Floats) -> Floats:
         """M, the radius of curvature towards north."""
         w2 = 1 - self.e2 * np.sin(lat) ** 2
-        return self.a * (1 - self.e2) / (w2 * np.sqrt(w2))
+        radius: Floats = self.a * (1 - self.e2) / (w2 * np.sqrt(w2))
+        return radius
 
     def normal_radius(self, lat: Floats) -> Floats:
         """N, the radius of curvature towards east."""
-        return self.a / np.sqrt(1 - self.e2 * np.sin(lat) ** 2)
+        radius: Floats = self.a / np.sqrt(1 - self.e2 * np.sin(lat) ** 2)
+        return radius
 
     def mean_radius(self, lat: Floats) -> Floats:
         """Gauss's mean radius, sqrt(M N)."""
-        return self.b / (1 - self.e2 * np.sin(lat) ** 2)
+        radius: Floats = self.b / (1 - self.e2 * np.sin(lat) ** 2)
+        return radius
 
     def radius_along(self, lat: Floats, azimuth: Floats) -> Floats:
         """Radius of the normal section in `azimuth` (Euler's formula)."""
-        return 1 / (
+        radius: Floats = 1 / (
             np.cos(azimuth) ** 2 / self.meridian_radius(lat)
             + np.sin(azimuth) ** 2 / self.normal_radius(lat)
         )
+        return radius
 
     def to_geocentric(self, lat: Floats, lon: Floats, h: Floats) -> Floats:
         """X, Y and Z, one row a point, from ellipsoidal heights `h`."""

@@ -174,7 +174,7 @@ def jacobian(projection: Projection, lat: Floats, lon: Floats) -> Floats:
     x, y, z = np.stack([up + north, up + east, up - north, up - east]).reshape(-1, 3).T
     grid = np.stack(projection.forward(np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)))
     ahead, behind = np.moveaxis(grid.reshape(2, 2, 2, *up.shape[:-1]), 1, 0)
-    return np.moveaxis((ahead - behind) / (2 * _DIFFERENCE_STEP), (0, 1), (-2, -1))
+    return np.asarray(np.moveaxis((ahead - behind) / (2 * _DIFFERENCE_STEP), (0, 1), (-2, -1)))
 
 
 def scale_factor(projection: Projection, lat: Floats, lon: Floats) -> Floats:

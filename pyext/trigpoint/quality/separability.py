@@ -27,7 +27,8 @@ def own_covariances(observations: Observations) -> Floats:
     vector = observations.sizes[:, None] == 3
     sigma = np.where(vector | (np.arange(3) == 0), observations.sigma, 1)
     coefficients = np.column_stack([np.ones(len(sigma)), observations.correlation * vector])
-    return coefficients[:, [[0, 1, 2], [1, 0, 3], [2, 3, 0]]] * sigma[:, :, None] * sigma[:, None]
+    correlation = coefficients[:, [[0, 1, 2], [1, 0, 3], [2, 3, 0]]]
+    return np.asarray(correlation * sigma[:, :, None] * sigma[:, None])
 
 
 class Misfits:

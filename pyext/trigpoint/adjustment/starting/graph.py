@@ -71,7 +71,8 @@ def totals(keys: Ints, values: Complexes, count: int) -> Complexes:
 
 def pair_keys(ends: Ints, count: int) -> Ints:
     """One number for each pair of nodes, whichever comes first."""
-    return np.minimum(ends[:, 0], ends[:, 1]) * count + np.maximum(ends[:, 0], ends[:, 1])
+    first, second = ends[:, 0], ends[:, 1]
+    return np.asarray(np.minimum(first, second) * count + np.maximum(first, second))
 
 
 def _matrix(ends: Ints, count: int) -> csr_array:

@@ -1,7 +1,8 @@
 """The curves on which observations put a station, and where those curves cut."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -99,7 +100,8 @@ class Loci(Table):
             1j * (end / turn - start * turn) / chord,
             (end * start.conj() / turn).imag / chord,
         )
-        a, b, c = (np.choose(self.shape, terms) for terms in zip(circle, ray, arc, strict=True))
+        terms: Iterable[Sequence[Any]] = zip(circle, ray, arc, strict=True)
+        a, b, c = (np.choose(self.shape, term) for term in terms)
         return a, b, c
 
 

@@ -88,7 +88,7 @@ class Plane(Growth):
         ready = figures.rigid[chosen] & ~self._laid[chosen] & self.uses_lengths
         chosen = chosen[ready & ~np.isnan(self.turn[figures.group[chosen]])]
         if not len(chosen):
-            return chosen
+            return np.asarray(chosen)
         self.write(self._laid, chosen, True)
         rows = lines.by_figure.rows(chosen)
         stations, ends = np.unique(lines.ends[rows], return_inverse=True)

@@ -82,4 +82,5 @@ def _describe(system: System, start: Point, end: Point) -> Row:
 
 def _bearing(azimuth: Floats) -> Floats:
     # Twice, because the first takes a tiny negative angle to 360 exactly.
-    return np.degrees(azimuth) % 360 % 360
+    bearing: Floats = np.degrees(azimuth) % 360 % 360
+    return bearing

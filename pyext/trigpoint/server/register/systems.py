@@ -138,10 +138,10 @@ def _as_geometry(system: System, reference: Reference, lat: Floats, lon: Floats)
     """The x and y, and z if geocentric, that a geometry in the system's SRID has."""
     assert system.ellipsoid is not None
     if system.projection is not None:
-        return np.column_stack(system.projection.forward(lat, lon)[::-1]) / system.unit
+        return np.asarray(np.column_stack(system.projection.forward(lat, lon)[::-1]) / system.unit)
     if system.kind == "geocentric":
         return system.ellipsoid.to_geocentric(lat, lon, np.zeros_like(lat))
-    degrees = np.degrees(np.column_stack([wrap(lon), lat]))
+    degrees: Floats = np.degrees(np.column_stack([wrap(lon), lat]))
     if reference.in_greenwich_degrees:
         return degrees
     plain = str(ProjString.geographic(system.ellipsoid))

@@ -243,7 +243,7 @@ def _match_st_transform(
 
 def _to_metres(unit: float) -> Floats:
     """From (x, y, 1) in a system's unit to (north, east, 1) in metres."""
-    return _TO_NORTH_EAST * (unit, unit, 1)
+    return np.asarray(_TO_NORTH_EAST * (unit, unit, 1))
 
 
 def _apply(affine: Floats, points: Floats) -> Floats:
