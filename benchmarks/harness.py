@@ -3,18 +3,21 @@
 import json
 import re
 import shutil
+import sys
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from subprocess import DEVNULL, Popen
 from typing import Any
 
 import psycopg
 from psycopg.abc import Params
 
+from trigpoint.client.bundle import bundled
 from trigpoint.client.cluster import Cluster
 from trigpoint.client.connection import connect
 from trigpoint.client.importer import import_files
@@ -32,6 +35,21 @@ def throwaway_cluster() -> Iterator[str]:
     finally:
         cluster.stop("immediate")
         shutil.rmtree(home)
+
+
+def start_worker(url: str) -> Popen[bytes]:
+    command = [str(Path(sys.executable).with_name("trigpoint")), "worker", "--db", url]
+    return Popen(command, stdout=DEVNULL, stderr=DEVNULL)
+
+
+def rows(url: str, query: str, *values: object) -> list[tuple[Any, ...]]:
+    with psycopg.connect(url, autocommit=True) as connection:
+        return connection.execute(query.encode(), values or None).fetchall()
+
+
+def wait_until(holds: Callable[[], object], deadline: float) -> None:
+    while not holds() and time.monotonic() < deadline:
+        time.sleep(0.03)
 
 
 @dataclass(frozen=True)
@@ -54,6 +72,10 @@ def load(url: str, survey: str, layout: str, count: int) -> Imported:
             rates[path.stem.removeprefix("simulated_")] = rows / (time.perf_counter() - start)
         connection.execute("VACUUM ANALYZE")
     return Imported(name, ground, rates)
+
+
+def load_incheon(connection: psycopg.Connection) -> None:
+    import_files(connection, "incheon", sorted((bundled("examples") / "incheon").glob("*.csv")))
 
 
 @dataclass(frozen=True)

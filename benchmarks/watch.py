@@ -9,9 +9,8 @@ from contextlib import contextmanager, suppress
 
 import psycopg
 
-from benchmarks.harness import load, throwaway_cluster
+from benchmarks.harness import load, load_incheon, start_worker, throwaway_cluster
 from benchmarks.scale import Sheet
-from benchmarks.stress import load_incheon, start_worker
 from trigpoint.client.connection import connect
 
 INSERT = """
