@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import click
 
-from benchmarks import design, memory, scale, transform, watch
+from benchmarks import design, memory, references, scale, transform, watch
 from benchmarks.scale import Sheet
 
 PARTS: dict[str, Callable[[Sheet], object]] = {
@@ -17,6 +17,7 @@ PARTS: dict[str, Callable[[Sheet], object]] = {
     "unify": scale.unify,
     "transform": transform.parcels,
     "memory": memory.run,
+    "references": references.run,
     "watch": watch.run,
     "design": design.designs,
     "robustness": design.on_request,

@@ -13,7 +13,7 @@ from trigpoint.server.register import sources
 
 UNIFIED = "unified"
 
-_ROW_BYTES = 450
+_ROW_BYTES = 600
 _GEOMETRY_AXES = {
     "projected": ("east", "north", "coalesce(ellipsoidal_height, height)"),
     "local": ("east", "north", "height"),
