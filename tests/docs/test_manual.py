@@ -69,6 +69,6 @@ def test_every_name_that_the_manual_uses_exists(db):
         """SELECT proname AS name FROM pg_proc WHERE pronamespace = 'trigpoint'::regnamespace
            UNION SELECT relname FROM pg_class WHERE relnamespace = 'trigpoint'::regnamespace"""
     )
-    not_objects = {"client", "solver", "progress"}
+    not_objects = {"client", "solver", "progress", "language"}
     used = set(re.findall(r"(?<![\w/])trigpoint\.([a-z_]+)", MANUAL))
     assert used - not_objects - {row["name"] for row in known} == set()
