@@ -20,7 +20,7 @@ END $$;
 COMMENT ON FUNCTION trigpoint._sayable IS 'Internal: a message in characters that the client can be sent.';
 
 CREATE OR REPLACE FUNCTION trigpoint._language() RETURNS text LANGUAGE sql STABLE
-RETURN CASE WHEN lower(current_setting('trigpoint.language', true)) = 'ko' THEN 'ko' ELSE 'en' END;
+RETURN CASE WHEN current_setting('trigpoint.language', true) ~* '^ko($|[-_]|rean)' THEN 'ko' ELSE 'en' END;
 COMMENT ON FUNCTION trigpoint._language IS 'Internal: the language in which the client wants its warnings.';
 
 CREATE OR REPLACE FUNCTION trigpoint._say(code text, named_values jsonb) RETURNS text
@@ -34,3 +34,20 @@ BEGIN
             WITH ORDINALITY p (part, place)));
 END $$;
 COMMENT ON FUNCTION trigpoint._say IS 'Internal: a message of the catalogue, for a warning that SQL raises.';
+
+CREATE OR REPLACE FUNCTION trigpoint._warn_if_stale(result bigint) RETURNS void
+LANGUAGE plpgsql STABLE STRICT @pinned@ AS $$
+DECLARE
+    occasion text := extract(epoch FROM statement_timestamp()) || ': ';
+    looked text := current_setting('trigpoint.looked_at', true);
+BEGIN
+    looked := CASE WHEN starts_with(looked, occasion) THEN looked ELSE occasion END;
+    IF strpos(looked, ' ' || result || ' ') = 0 THEN
+        PERFORM set_config('trigpoint.looked_at', looked || result || ' ', true);
+        IF (SELECT stale FROM trigpoint._result_state WHERE result_id = result) THEN
+            RAISE WARNING USING CONSTRAINT = 'warning.result_stale',
+                MESSAGE = trigpoint._say('warning.result_stale', jsonb_build_object('result_id', result));
+        END IF;
+    END IF;
+END $$;
+COMMENT ON FUNCTION trigpoint._warn_if_stale IS 'Internal: warns that a result in use is stale, once a statement.';

@@ -53,6 +53,7 @@ BEGIN
                              first_id, first_system, second_id, second_system),
             HINT = 'Adjust both in one system, or use trigpoint.fit_transformation.';
     END IF;
+    PERFORM trigpoint._warn_if_stale(first_id), trigpoint._warn_if_stale(second_id);
     RETURN QUERY
     SELECT d.name::text, d.north, d.east, d.up, sqrt(d.north ^ 2 + d.east ^ 2),
         sqrt(avg(d.north ^ 2) OVER ()), sqrt(avg(d.east ^ 2) OVER ()), sqrt(avg(d.up ^ 2) OVER ()),

@@ -35,6 +35,11 @@ BEGIN
         FROM jsonb_to_record(trigpoint._call('functions.transform.just_fitted', jsonb_build_array(transformation_id, inverse)))
             AS r(source integer, target integer, extent @gis@.geometry, srids integer[], m float8[], bend text);
     END IF;
+    IF current_setting('trigpoint.looked_at', true)
+        IS DISTINCT FROM extract(epoch FROM statement_timestamp()) || ': ' || transformation_id || ' '
+    THEN
+        PERFORM trigpoint._warn_if_stale(transformation_id);
+    END IF;
     IF NOT (@gis@.ST_SRID(geom) IN (source, 0) AND geom OPERATOR(@gis@.@) extent) THEN
         PERFORM trigpoint._object_to_geometry(geom, transformation_id, source);
     END IF;
@@ -151,6 +156,7 @@ COMMENT ON FUNCTION trigpoint._area IS 'Internal: area in square metres, on the 
 CREATE OR REPLACE FUNCTION trigpoint.transformation_pipeline(
     transformation_id bigint, grid_file text DEFAULT NULL, east_first boolean DEFAULT false)
 RETURNS text LANGUAGE sql STABLE @pinned@ AS $$
+    SELECT trigpoint._warn_if_stale(transformation_id);
     SELECT trigpoint._call('functions.transform.pipeline',
         jsonb_build_array(transformation_id, grid_file, east_first)) #>> '{}'
 $$;
@@ -158,6 +164,7 @@ COMMENT ON FUNCTION trigpoint.transformation_pipeline IS 'A transformation as a 
 
 CREATE OR REPLACE FUNCTION trigpoint.transformation_grid(transformation_id bigint) RETURNS bytea
 LANGUAGE sql STABLE STRICT @pinned@ AS $$
+    SELECT trigpoint._warn_if_stale(transformation_id);
     SELECT decode(trigpoint._call('functions.transform.grid', jsonb_build_array(transformation_id)) #>> '{}', 'base64')
 $$;
 COMMENT ON FUNCTION trigpoint.transformation_grid IS 'The NTv2 file that the pipeline of an interpolated transformation reads. It is of no use without that pipeline.';

@@ -1,18 +1,37 @@
-CREATE OR REPLACE FUNCTION trigpoint.publish(result_id bigint, set_name text) RETURNS integer
+CREATE OR REPLACE FUNCTION trigpoint.publish(result_id bigint, set_name text, method text) RETURNS integer
 LANGUAGE plpgsql @pinned@ AS $$
 DECLARE
-    stored integer := trigpoint._record_publication(result_id, set_name, current_user::text);
+    chosen text := coalesce(method, (
+        SELECT 'least_squares' FROM trigpoint.result_traverse t WHERE t.result_id = publish.result_id));
+    stored integer := trigpoint._record_publication(result_id, set_name, chosen, current_user::text);
+    facts jsonb := (
+        SELECT jsonb_build_object('result_id', p.result_id, 'tests', (
+            SELECT string_agg(trigpoint._say(test, '{}'), ', ') FROM unnest(failed_tests) test))
+        FROM trigpoint.result_publication p WHERE (p.result_id, p.set_name) = (publish.result_id, publish.set_name));
 BEGIN
+    IF facts ->> 'tests' IS NOT NULL THEN
+        RAISE WARNING USING CONSTRAINT = 'warning.published_failed',
+            MESSAGE = trigpoint._say('warning.published_failed', facts);
+    ELSIF (SELECT dof FROM trigpoint.result_adjustment a WHERE a.result_id = publish.result_id) = 0 THEN
+        RAISE WARNING USING CONSTRAINT = 'warning.published_untested',
+            MESSAGE = trigpoint._say('warning.published_untested', facts);
+    END IF;
     PERFORM set_config('search_path', trigpoint._path_for_triggers(), true);
     INSERT INTO trigpoint.coordinate (
         network, station, system, set_name, north, east, height, latitude, longitude,
         ellipsoidal_height, ecef_x, ecef_y, ecef_z, sigma_north, sigma_east, sigma_height)
     SELECT network, station, system, publish.set_name, north, east, height, latitude, longitude,
         ellipsoidal_height, ecef_x, ecef_y, ecef_z, sigma_north, sigma_east, sigma_height
-    FROM trigpoint._publishable p WHERE p.result_id = publish.result_id;
+    FROM trigpoint._publishable p WHERE p.result_id = publish.result_id AND p.method IS NOT DISTINCT FROM chosen;
     RETURN stored;
 END $$;
-COMMENT ON FUNCTION trigpoint.publish IS 'Stores an adjustment or unification as a new coordinate set, keeps the result from pruning, and returns the number of coordinates.';
+COMMENT ON FUNCTION trigpoint.publish(bigint, text, text) IS 'As publish, for a traverse by the named method.';
+
+CREATE OR REPLACE FUNCTION trigpoint.publish(result_id bigint, set_name text) RETURNS integer
+LANGUAGE sql @pinned@ AS $$
+    SELECT trigpoint.publish(result_id, set_name, NULL::text)
+$$;
+COMMENT ON FUNCTION trigpoint.publish(bigint, text) IS 'Stores an adjustment, a unification, or a traverse by least squares, as a new coordinate set. Warns of the tests that it failed and records them, keeps the result from pruning, and returns the number of coordinates.';
 
 CREATE OR REPLACE FUNCTION trigpoint._delete_unpublished(ids bigint[]) RETURNS integer
 LANGUAGE plpgsql SECURITY DEFINER @pinned@ AS $$

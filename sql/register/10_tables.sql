@@ -44,12 +44,14 @@ CALL pg_temp.describe('observation', 'Measurements between stations. One with no
     "czz": "Variance of dz, in square metres.",
     "instrument_height": "Height of the instrument or antenna above from_station, in metres.",
     "target_height": "Height of the target or antenna above to_station, in metres.",
-    "centring": "Standard deviation of centring along any horizontal axis at each end, in metres.",
+    "centring": "Standard deviation of centring along any horizontal axis, in metres: at the instrument, and at a target unless target_centring is given.",
+    "target_centring": "The same at a target.",
     "route_length": "Length of a levelling route, in metres.",
     "repetitions": "Number of times that an angle or direction was measured.",
     "instrument": "Row of trigpoint.instrument that gives the weight when sigma is NULL.",
     "direction_set": "Directions with the same from_station, campaign and direction_set share one orientation.",
     "system": "System of a grid distance, grid azimuth or observed north or east. NULL: whichever is adjusted.",
+    "face": "For a direction: 1, or 2 if it is a circle reading of the second face. NULL leaves that to the zenith angles and the other readings.",
     "campaign": "Label for choosing subsets.",
     "enabled": "False leaves the observation out of every computation."
 } $$);
@@ -69,7 +71,8 @@ CALL pg_temp.describe('instrument', 'Weights for observations that name an instr
     "direction_sigma": "Standard deviation of one direction or azimuth, in arc-seconds. An angle has root 2 times it.",
     "zenith_sigma": "Standard deviation of one zenith angle, in arc-seconds.",
     "levelling_sigma": "Standard deviation of one kilometre of levelling, in metres.",
-    "centring": "Standard deviation of centring along any horizontal axis at each end, in metres.",
+    "centring": "Standard deviation of centring along any horizontal axis, in metres: at the instrument, and at a target unless target_centring is given.",
+    "target_centring": "The same at a target.",
     "least_reading": "Least reading of the circle, in arc-seconds. When set, angles are weighted by Lee's model of pointing, reading and centring.",
     "eccentricity": "Largest centring offset in Lee's model, in metres."
 } $$);

@@ -147,9 +147,10 @@ REFERENCING OLD TABLE AS old_rows EXECUTE FUNCTION trigpoint._station_deleted();
 CREATE OR REPLACE TRIGGER check_truncate AFTER TRUNCATE ON trigpoint.station
 EXECUTE FUNCTION trigpoint._station_deleted();
 
-CREATE OR REPLACE TRIGGER check_delete AFTER DELETE ON trigpoint.network FOR EACH ROW
+-- With a capital, these fire before the foreign keys' triggers, whose errors have no hint.
+CREATE OR REPLACE TRIGGER "Check_delete" AFTER DELETE ON trigpoint.network FOR EACH ROW
 EXECUTE FUNCTION trigpoint._network_removed();
-CREATE OR REPLACE TRIGGER check_rename AFTER UPDATE OF network ON trigpoint.network FOR EACH ROW
+CREATE OR REPLACE TRIGGER "Check_rename" AFTER UPDATE OF network ON trigpoint.network FOR EACH ROW
 WHEN (OLD.network <> NEW.network) EXECUTE FUNCTION trigpoint._network_removed();
 CREATE OR REPLACE TRIGGER check_truncate AFTER TRUNCATE ON trigpoint.network
 EXECUTE FUNCTION trigpoint._network_removed();

@@ -10,7 +10,7 @@ CREATE OR REPLACE FUNCTION trigpoint._place_of(
 RETURNS @gis@.geometry LANGUAGE sql IMMUTABLE
 RETURN CASE WHEN kind <> 'local' THEN @gis@.ST_Force2D(@gis@.ST_Transform(@gis@.ST_SetSRID(CASE kind
     WHEN 'projected' THEN @gis@.ST_MakePoint(east, north)
-    WHEN 'geographic' THEN @gis@.ST_MakePoint(longitude, latitude)
+    WHEN 'geographic' THEN @gis@.ST_MakePoint(CASE WHEN abs(longitude) > 180 THEN longitude - 360 * sign(longitude) ELSE longitude END, latitude)
     ELSE @gis@.ST_MakePoint(x, y, z) END, srid), 4326)) END;
 COMMENT ON FUNCTION trigpoint._place_of IS 'Internal: where a coordinate puts its station on the map.';
 

@@ -72,6 +72,8 @@ CREATE OR REPLACE FUNCTION trigpoint._sets_read(task text, arguments jsonb) RETU
 LANGUAGE sql STABLE @pinned@ AS $$
     SELECT CASE WHEN task IN ('adjust', 'preanalyse', 'unify')
         THEN ARRAY[coalesce(arguments #>> '{options, set_name}', 'registered')]
+        WHEN task = 'fit_transformation' AND 'unified' NOT IN (arguments ->> 'from_set', arguments ->> 'to_set')
+        THEN ARRAY[arguments ->> 'from_set', arguments ->> 'to_set']
         -- Any word among another task's arguments, or those of its adjustment, may name a set.
         ELSE 'registered'::text || ARRAY(
             SELECT word #>> '{}' FROM jsonb_path_query(

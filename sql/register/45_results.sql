@@ -21,7 +21,7 @@ SELECT m.id, m.result_id, r.network, r.task, m.kind, m.code, m.named_values, m.t
 FROM trigpoint.result_message m JOIN trigpoint.result r ON r.id = m.result_id;
 CALL pg_temp.describe('message', 'Each result''s warnings, reasons and problems, with codes that stay when the wording changes.', $$ {
     "task": "What was computed: adjust, preanalyse, unify, and so on.",
-    "kind": "warning; reason, as in the view omission; or problem, as in unification_summary.",
+    "kind": "warning; reason, as in the view omission; problem, as in unification_summary; or check, for what was compared and found sound.",
     "code": "Stable name of the message, such as warning.no_geoid_height.",
     "named_values": "The parts that vary. A list of names is {names, more}, and a quoted message {code, values}.",
     "text": "The English, as the other views show it."

@@ -27,8 +27,14 @@ SELECT a.result_id AS adjustment_id, a.network, r.task, a.system, a.model, a.dat
     a.iterations, a.converged, a.suspects, a.unchecked, a.critical_value,
     a.mean_position_error, a.scaled_by_sigma0, a.exaggeration,
     nullif(array_to_string(r.warnings, E'\n'), '') AS warnings,
-    r.arguments, r.settings, r.release, r.input_version, r.created_at, r.created_by, a.stale
-FROM trigpoint._adjustment a JOIN trigpoint.result r ON r.id = a.result_id;
+    r.arguments, r.settings, r.release, r.input_version, r.created_at, r.created_by, a.stale,
+    p.disabled, p.not_chosen,
+    (SELECT count(DISTINCT station) FROM trigpoint.result_omission WHERE result_id = r.id) AS stations_left_out,
+    (SELECT count(observation_id) FROM trigpoint.result_omission WHERE result_id = r.id AND reason NOT IN (
+        SELECT text FROM trigpoint.result_message
+        WHERE result_id = r.id AND code IN ('reason.disabled', 'reason.not_chosen'))) AS observations_left_out
+FROM trigpoint._adjustment a JOIN trigpoint.result r ON r.id = a.result_id
+LEFT JOIN trigpoint.result_passed_over p USING (result_id);
 CALL pg_temp.describe('adjustment_summary', 'One row for each adjustment and pre-analysis.', $$ {
     "task": "adjust or preanalyse.",
     "model": "local, plane, geographic or geocentric.",
@@ -46,6 +52,10 @@ CALL pg_temp.describe('adjustment_summary', 'One row for each adjustment and pre
     "converged": "True, since an adjustment that does not converge is an error and is not stored. NULL for a pre-analysis.",
     "suspects": "Number of observations that fail their outlier test.",
     "unchecked": "Number of observations that no other observation checks.",
+    "disabled": "Number of disabled observations among the chosen stations, when it was computed.",
+    "not_chosen": "Number of enabled ones there that were outside the list of observations, such as those of other campaigns.",
+    "stations_left_out": "Number of stations that the view omission lists.",
+    "observations_left_out": "Number of enabled, chosen observations that took no part.",
     "critical_value": "Magnitude beyond which a normalised residual is suspect.",
     "mean_position_error": "Root of the mean of sigma_north^2 + sigma_east^2 over all stations, fixed ones included, in metres."
 } $$);
@@ -102,7 +112,7 @@ CROSS JOIN LATERAL (SELECT
     nullif(o.figures[8 * c.place + 6], 'NaN') AS normalised,
     nullif(o.figures[8 * c.place + 7], 'NaN') AS mde,
     nullif(o.figures[8 * c.place + 8], 'NaN') AS external,
-    o.kind IN ('direction', 'angle', 'grid_azimuth', 'geodetic_azimuth', 'zenith_angle') AS angular) f;
+    o.kind IN ('direction', 'angle', 'grid_azimuth', 'geodetic_azimuth', 'zenith_angle', 'plumb') AS angular) f;
 CALL pg_temp.describe('adjusted_observation', 'Residuals, tests and reliability: a row for each observation, and three for a vector. Only studentised_residual is scaled by sigma0.', $$ {
     "observation_id": "Id in trigpoint.observation; NULL for a weighted coordinate.",
     "observed": "The value as it was read: metres or degrees. NULL when planned.",
@@ -136,9 +146,9 @@ CALL pg_temp.describe('adjusted_parameter', 'Orientations of direction sets, and
 CREATE OR REPLACE VIEW trigpoint.omission AS
 SELECT o.result_id, r.network, r.task, o.station, o.observation_id, o.reason
 FROM trigpoint.result_omission o JOIN trigpoint.result r ON r.id = o.result_id;
-CALL pg_temp.describe('omission', 'Stations and enabled observations of the subset that an adjustment or unification left out.', $$ {
-    "result_id": "The adjustment_id or unification_id.",
-    "task": "adjust, preanalyse or unify.",
+CALL pg_temp.describe('omission', 'Stations and observations that a computation left out. Of disabled observations, and of those outside a list or campaign, it has up to 10,000 each.', $$ {
+    "result_id": "The adjustment_id, unification_id or traverse_id.",
+    "task": "adjust, preanalyse, unify or traverse.",
     "reason": "Why it was left out."
 } $$);
 

@@ -36,6 +36,7 @@ def test_a_blunder_is_named_with_its_size_and_a_remedy(braced, network):
         "global_high": "fail",
         "suspects": "fail",
         "unchecked": "check",
+        "given_agree": "pass",
     }
     assert "(C–E)" in found["suspects"].text
     assert "+100.0\u00a0mm" in found["suspects"].text

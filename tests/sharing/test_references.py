@@ -178,5 +178,7 @@ def test_after_edits_with_the_triggers_off_doctor_finds_orphans_and_results_can_
         "SELECT edited_by FROM trigpoint.history WHERE HERE AND operation = 'mark_stale'"
     )
     ladder.run("DELETE FROM trigpoint.observation WHERE HERE AND to_station = 'nowhere'")
-    cli("init")
+    number = ladder.call("adjust")
+    said = cli("init")
+    assert "every result is marked stale" in said.stdout + said.stderr and ladder.stale(number)
     assert orphans(db) == []

@@ -309,6 +309,10 @@ class CurvedFrame(Frame):
         beyond = wrap(self.geodetic[stations, axis] - observed)
         return Quantity(observed + beyond * self._metres_a_radian[stations, axis], partials)
 
+    def grid_line(self, ends: Ints) -> Line:
+        (length, (argument, partials)), axes = super().grid_line(ends), self.system.axes
+        return Line(length, Quantity(axes.azimuth(argument), axes.sense * partials))
+
     def surface_line(self, ends: Ints) -> Line:
         start, end = ends.T
         line = geodesic.inverse(self.ellipsoid, *self.geodetic[start].T, *self.geodetic[end].T)

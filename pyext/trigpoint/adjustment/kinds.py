@@ -85,7 +85,10 @@ def geodetic_azimuth(frame: Frame, seen: Observations, survey: Survey) -> Quanti
 
 
 def zenith_angle(frame: Frame, seen: Observations, survey: Survey) -> Quantity:
-    """From the ellipsoid's normal. A value over 180 degrees was read on the second face."""
+    """From the ellipsoid's normal. A value over 180 degrees was read on the second face.
+
+    At the vertical it has no derivative, and stands for the sight's lean northwards.
+    """
     ends = seen.stations[:, :2]
     sight = frame.sight(ends, seen.heights)
     (level, by_level), azimuth = _level_part(sight)
@@ -96,7 +99,23 @@ def zenith_angle(frame: Frame, seen: Observations, survey: Survey) -> Quantity:
     partials = (up / squared - bend)[:, None, None] * by_level
     partials -= (level / squared)[:, None, None] * by_up
     face = np.where(seen.value[:, 0] > np.pi, -1.0, 1.0)
-    return Quantity(face * value, face[:, None, None] * partials)
+    value, partials = face * value, face[:, None, None] * partials
+    if (plumbed := seen.plumbed).any():
+        lean = _lean(sight, NORTH)
+        value[plumbed] = (seen.value[:, 0] + lean.value)[plumbed]
+        partials[plumbed] = lean.partials[plumbed]
+    return Quantity(value, partials)
+
+
+def plumb(frame: Frame, seen: Observations, survey: Survey) -> Quantity:
+    return _lean(frame.sight(seen.stations[:, :2], seen.heights), EAST)
+
+
+def _lean(sight: Quantity, axis: int) -> Quantity:
+    """The angle from the vertical towards north or east."""
+    sign = np.where(sight.value[:, UP] < 0, -1.0, 1.0)
+    partials = np.stack([sign[:, None, None] * sight.partials[:, UP], sight.partials[:, axis]], 1)
+    return polar(sign * sight.value[:, UP], sight.value[:, axis], partials).azimuth
 
 
 def height_difference(frame: Frame, seen: Observations, survey: Survey) -> Quantity:
@@ -147,6 +166,7 @@ COMPUTE: dict[Kind, Callable[[Frame, Observations, Survey], Quantity]] = {
     Kind.EAST: east,
     Kind.HEIGHT: height,
     Kind.POSITION: position,
+    Kind.PLUMB: plumb,
 }
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from trigpoint.adjustment.diagnosis import anchors, by_dimension, dimension_parts
 from trigpoint.adjustment.starting import starting_coordinates
-from trigpoint.adjustment.survey import LEVELS, UP, Survey
+from trigpoint.adjustment.starting.graph import pair_keys
+from trigpoint.adjustment.survey import LEVELS, UP, Kind, Survey
 from trigpoint.arrays import Floats, all_in_row, any_in_row
 from trigpoint.messages import Message
 
@@ -48,6 +49,8 @@ def _without_coincidences(survey: Survey, known: Floats) -> Floats:
     """Forget one end of each observed line whose ends start at one place: it has no direction."""
     observations, held = survey.observations, any_in_row(survey.stations.held[:, :UP])
     ends = observations.stations[~observations.are(*LEVELS) & (observations.stations[:, 1] >= 0)]
+    if len(plumbs := observations.stations[observations.are(Kind.PLUMB)]):
+        ends = ends[~np.isin(pair_keys(ends, len(known)), pair_keys(plumbs, len(known)))]
     north = known[:, 0]
     start, end = ends[north[ends[:, 0]] == north[ends[:, 1]], :2].T
     together = known[start, 1] == known[end, 1]

@@ -33,6 +33,8 @@ class Kind(IntEnum):
     EAST = 12
     HEIGHT = 13
     POSITION = 14
+    PLUMB = 15
+    """Not in the register: the lean eastwards of a sight whose zenith angle is 0 or 180 degrees."""
 
     @property
     def label(self) -> str:
@@ -42,7 +44,7 @@ class Kind(IntEnum):
 
 LENGTHS = (Kind.DISTANCE, Kind.SLOPE_DISTANCE, Kind.ELLIPSOID_DISTANCE, Kind.GRID_DISTANCE)
 AZIMUTHS = (Kind.GRID_AZIMUTH, Kind.GEODETIC_AZIMUTH)
-ANGULAR = (Kind.DIRECTION, Kind.ANGLE, *AZIMUTHS, Kind.ZENITH_ANGLE)
+ANGULAR = (Kind.DIRECTION, Kind.ANGLE, *AZIMUTHS, Kind.ZENITH_ANGLE, Kind.PLUMB)
 VECTORS = (Kind.BASELINE, Kind.POSITION)
 LEVELS = (Kind.HEIGHT_DIFFERENCE, Kind.HEIGHT)
 COORDINATES = (Kind.NORTH, Kind.EAST, Kind.HEIGHT, Kind.POSITION)
@@ -152,6 +154,12 @@ class Observations(Table):
         wanted[list(kinds)] = True
         return wanted[self.kind]
 
+    @property
+    def plumbed(self) -> Bools:
+        """The rows of the sights that go straight up or down."""
+        vertical = self.are(Kind.ZENITH_ANGLE) & (np.abs(np.sin(self.value[:, 0])) < 1e-12)
+        return np.asarray(vertical | self.are(Kind.PLUMB))
+
     @cached_property
     def sizes(self) -> Ints:
         """The number of equations that each gives: 3 for a vector, else 1."""
@@ -216,7 +224,7 @@ class Survey:
     def bearing(self) -> Bools:
         """(m, 2): whether each observation bears on horizontal position, and on height."""
         observations = self.observations
-        on_height = [*LEVELS, *VECTORS, Kind.ZENITH_ANGLE]
+        on_height = [*LEVELS, *VECTORS, Kind.ZENITH_ANGLE, Kind.PLUMB]
         on_height += [Kind.SLOPE_DISTANCE] if self.slopes_bear_on_height else []
         return np.column_stack([~observations.are(*LEVELS), observations.are(*on_height)])
 

@@ -1,6 +1,7 @@
 """Standard deviations from sigma + ppm, centring and an instrument's figures."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from trigpoint.adjustment.survey import (
     Table,
 )
 from trigpoint.arrays import Floats
+from trigpoint.errors import MissingDataError
 from trigpoint.geodesy.angles import ARCSECOND
 
 
@@ -25,15 +27,22 @@ class ErrorModel(Table):
 
     proportional: Floats
     centring: Floats
-    """Standard deviation along any horizontal axis, at each end."""
+    """Standard deviation along any horizontal axis, at the instrument."""
+    target_centring: Floats
     least_reading: Floats
     """Where positive, an angle is weighted by Lee's model alone."""
     eccentricity: Floats
     repetitions: Floats
 
+    @classmethod
+    def none(cls, count: int) -> Self:
+        zero = np.zeros(count)
+        return cls(zero, zero, zero, zero, zero, np.ones(count))
+
     def depends_on_geometry(self, observations: Observations) -> bool:
         planned = np.isnan(observations.value[:, 0]) & (self.proportional > 0)
-        turned = observations.are(Kind.DIRECTION, Kind.ANGLE, *AZIMUTHS) & (self.centring > 0)
+        turned = observations.are(Kind.DIRECTION, Kind.ANGLE, *AZIMUTHS) | observations.plumbed
+        turned &= self.centring + self.target_centring > 0
         return bool(np.any(planned | turned | (self.least_reading > 0)))
 
 
@@ -45,7 +54,9 @@ def standard_deviations(
     lengths, baselines = observations.are(*LENGTHS), observations.are(Kind.BASELINE)
     length = np.abs(observations.value[:, 0])
     length[baselines] = np.linalg.norm(observations.value[baselines], axis=1)
-    centring_variance = 2 * model.centring**2 * (lengths | baselines)
+    at_instrument, at_target = model.centring**2, model.target_centring**2
+    at_ends = at_instrument + at_target
+    centring_variance = at_ends * (lengths | baselines)
 
     if frame is not None:
         marks = frame.point(np.arange(len(frame.coordinates)), np.zeros(len(frame.coordinates)))[0]
@@ -56,10 +67,12 @@ def standard_deviations(
         fore, back = (plan[ends[:, k]] - plan[ends[:, FROM]] for k in (TO, BACKSIGHT))
         to_fore, to_back = np.maximum(np.abs(fore), 1e-3), np.maximum(np.abs(back), 1e-3)
         pointed = observations.are(Kind.DIRECTION, *AZIMUTHS)
-        centring_variance[pointed] = (2 * (model.centring / to_fore) ** 2)[pointed]
+        centring_variance[pointed] = (at_ends / to_fore**2)[pointed]
+        plumbed = observations.plumbed
+        centring_variance[plumbed] = (at_ends / np.maximum(chord, 1e-3) ** 2)[plumbed]
         angles = observations.are(Kind.ANGLE)
-        spread = to_fore**2 + to_back**2 + np.abs(fore - back) ** 2
-        centring_variance[angles] = (spread * (model.centring / (to_fore * to_back)) ** 2)[angles]
+        spread = at_target * (to_fore**2 + to_back**2) + at_instrument * np.abs(fore - back) ** 2
+        centring_variance[angles] = (spread / (to_fore * to_back) ** 2)[angles]
         lee = model.least_reading > 0
         parts = angle_errors(
             to_fore[lee],
@@ -74,6 +87,38 @@ def standard_deviations(
     grown = (lengths | baselines) & (model.proportional > 0)
     sigma[grown] += (model.proportional * length)[grown, None]
     return np.hypot(sigma, np.sqrt(centring_variance)[:, None])
+
+
+@dataclass(frozen=True)
+class Balance:
+    """Lee's weights (Eqs. 9 to 11): all angles alike, and a length s at their sigma x sqrt(S s).
+
+    S is the length that is as precise as an angle.
+    """
+
+    length: float | None = None
+    """S. By default it is the mean length."""
+    from_sigmas: bool = False
+    """Take S from Eq. 11, at the mean length and the lengths' own sigma."""
+
+    def apply(self, observations: Observations, sigma: Floats) -> Floats:
+        turned = observations.are(Kind.ANGLE, Kind.DIRECTION) & np.isfinite(sigma[:, 0])
+        lengths = observations.are(*LENGTHS) & np.isfinite(observations.value[:, 0])
+        if not (turned.any() and lengths.any()):
+            raise MissingDataError(
+                "Lee's weights balance angles against lengths, and one of those is not measured",
+                hint='Leave out the option "weighting".',
+            )
+        pointings = np.where(observations.are(Kind.DIRECTION), np.sqrt(2), 1)[turned]
+        angle = np.sqrt(np.mean((sigma[turned, 0] * pointings) ** 2))
+        measured = observations.value[lengths, 0]
+        balance = self.length or measured.mean()
+        if self.from_sigmas:
+            balance = np.mean(sigma[lengths, 0] ** 2) / angle**2 / measured.mean()
+        balanced = sigma.copy()
+        balanced[turned] = (angle / pointings)[:, None]
+        balanced[lengths] = angle * np.sqrt(balance * measured)[:, None]
+        return balanced
 
 
 def angle_errors(

@@ -1,6 +1,6 @@
 """A traverse on a plane: its misclosures, and its adjustment by each method.
 
-Points and vectors are north + i east, so that an azimuth is an argument.
+Points and vectors are upright (see `Axes`), so that an azimuth is an argument.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ import numpy as np
 
 from trigpoint.adjustment.engine import adjust
 from trigpoint.adjustment.survey import UP, Kind, Observations, Stations, Survey
-from trigpoint.arrays import Complexes, Floats, Ints
+from trigpoint.arrays import Bools, Complexes, Floats, Ints
 from trigpoint.geodesy.angles import wrap
 
 
@@ -52,10 +52,27 @@ class Traverse:
     closing_length: float = np.nan
     polygon: bool = False
     """Whether the last line is the first leg again, so that the angles check each other."""
+    spent: tuple[int, ...] = ()
+    """Lines whose observed azimuth gave the angle before them, and so checks nothing.
+
+    An angle that was not itself observed has no sigma.
+    """
 
     @cached_property
     def _known_lines(self) -> Ints:
-        return np.flatnonzero(~np.isnan(self.azimuths.value))
+        return np.setdiff1d(np.flatnonzero(~np.isnan(self.azimuths.value)), self.spent)
+
+    @cached_property
+    def plumbed(self) -> Bools:
+        """For each station, whether the leg that leaves it goes straight up or down."""
+        return np.append(self.lengths.value == 0, False)
+
+    @cached_property
+    def _checked_span(self) -> Ints:
+        if self.polygon:
+            return np.arange(1, len(self.names))
+        lines = self._known_lines
+        return np.arange(lines[0], lines[-1]) if len(lines) else lines
 
     @cached_property
     def _carried(self) -> Floats:
@@ -65,17 +82,14 @@ class Traverse:
     @cached_property
     def checked_angles(self) -> Ints:
         """Those between two known azimuths, or round the polygon."""
-        if self.polygon:
-            return np.arange(1, len(self.names))
-        lines = self._known_lines
-        return np.arange(lines[0], lines[-1]) if len(lines) else lines
+        return self._checked_span[~self.plumbed[self._checked_span]]
 
     @cached_property
     def angular_misclosure(self) -> float:
         """Carried minus known azimuth; NaN if nothing checks the angles."""
         if not len(self.checked_angles):
             return np.nan
-        lines = [self.checked_angles[0], self.checked_angles[-1] + 1]
+        lines = [self._checked_span[0], self._checked_span[-1] + 1]
         known = 0 if self.polygon else np.diff(self.azimuths.value[lines])
         return float(wrap(np.diff(self._carried[lines]) - known)[0])
 
@@ -150,33 +164,38 @@ def by_least_squares(traverse: Traverse, start: Complexes) -> Adjusted:
     """Adjust angles and lengths together (Lee), beginning at the points `start`."""
     count, angles = len(traverse.lengths.value), traverse.angles
     closed = traverse.names[0] == traverse.names[-1]
-    route = np.arange(count + 1) % (count + 1 - closed)
-    legs = np.column_stack([route[:-1], route[1:]])
+    # The ends of a plumbed leg are one point of the plane.
+    route = np.cumsum(np.append(0, ~traverse.plumbed[:-1]))
+    route %= route[-1] + 1 - closed
+    legs, level = np.column_stack([route[:-1], route[1:]]), ~traverse.plumbed[:-1]
     inner = np.arange(1, count + traverse.polygon)
+    inner = inner[~np.isnan(angles.sigma[inner])]
     corners = np.column_stack([route[inner], route[inner % count + 1], route[inner - 1]])
     # A sight at either end, with its angle, is an observed azimuth of the leg there.
     azimuth, sigma = (column.copy() for column in traverse.azimuths)
     azimuth[[0, -1]] += (angles.value[[0, -1]] - np.pi) * [1, -1]
     sigma[[0, -1]] = np.hypot(sigma[[0, -1]], angles.sigma[[0, -1]])
-    known, leg_of = ~np.isnan(azimuth), np.clip(np.arange(count + 2) - 1, 0, count - 1)
+    known, leg_of = ~np.isnan(azimuth + sigma), np.clip(np.arange(count + 2) - 1, 0, count - 1)
     observations = (
         Observations.of(Kind.DISTANCE, legs, *traverse.lengths)
+        .take(level)
         .followed_by(Observations.of(Kind.ANGLE, corners, angles.value[inner], angles.sigma[inner]))
         .followed_by(
             Observations.of(Kind.GRID_AZIMUTH, legs[leg_of[known]], azimuth[known], sigma[known])
         )
     )
-    size = route.max() + 1
-    given = np.column_stack([start.real, start.imag, np.full(count + 1, np.nan)])[:size]
-    held = np.zeros((size, 3), bool)
+    first = np.unique(route, return_index=True)[1]
+    given = np.column_stack([start.real, start.imag, np.full(count + 1, np.nan)])[first]
+    held = np.zeros((len(first), 3), bool)
     held[route[[0, -1]], :UP] = True
-    solution = adjust(Survey(Stations.of(traverse.names[:size], given, held), observations))
+    solution = adjust(Survey(Stations.of(traverse.names[first], given, held), observations))
 
     points = solution.coordinates[route, 0] + 1j * solution.coordinates[route, 1]
     azimuths = np.angle(np.diff(points))
     corrections = np.zeros(count + 1)
+    corrections[1:-1] = wrap(np.diff(azimuths) + np.pi - angles.value[1:-1])
     ties = wrap(azimuths[[0, -1]] - azimuth[[0, -1]]) * [1, -1]
     corrections[[0, -1]] = np.nan_to_num(ties * (angles.sigma[[0, -1]] / sigma[[0, -1]]) ** 2)
-    corrections[inner] = solution.residuals[count : count + len(inner)]
+    corrections[inner] = solution.residuals[level.sum() : level.sum() + len(inner)]
     misclosure = traverse.misclosure(traverse.observed_legs)
     return Adjusted(corrections, azimuths, misclosure, points, solution.sigma0)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array, csgraph
 
 from trigpoint.adjustment.starting.graph import pair_keys
-from trigpoint.adjustment.survey import LENGTHS, UP, Survey
+from trigpoint.adjustment.survey import LENGTHS, UP, Kind, Survey
 from trigpoint.arrays import Bools, Ints
 from trigpoint.errors import InvalidInputError, MissingDataError, quoted
 
@@ -31,7 +31,7 @@ def fixed_stations(survey: Survey) -> Bools:
 
 
 def _measured_lines(survey: Survey) -> Ints:
-    return survey.observations.stations[survey.observations.are(*LENGTHS), :2]
+    return survey.observations.stations[survey.observations.are(*LENGTHS, Kind.PLUMB), :2]
 
 
 def named_route(survey: Survey, stations: Ints) -> Route:

@@ -147,7 +147,7 @@ def _provisional(
         if stable.sum() < rule.fewest:
             stable = np.isfinite(registered) & np.isfinite(shape)
         motion = fit_rigid(shape[stable], registered[stable])
-        centre, turn = motion(centre), turn + cmath.phase(motion.factor)
+        centre, turn = motion(centre), turn + system.axes.sense * cmath.phase(motion.factor)
     return motion(shape), stable
 
 

@@ -11,6 +11,7 @@ import psycopg
 from trigpoint import __version__
 from trigpoint.client import commands
 from trigpoint.client.connection import remember_url
+from trigpoint.client.hints import for_the_shell
 from trigpoint.errors import TrigpointError
 
 
@@ -53,7 +54,11 @@ def main() -> None:
 
 
 def _fail(message: str, detail: str | None, hint: str | None) -> None:
-    for label, text in (("Error", message), ("Detail", detail), ("Hint", hint)):
+    for label, text in (
+        ("Error", message),
+        ("Detail", detail),
+        ("Hint", for_the_shell(hint or "")),
+    ):
         if text:
             click.echo(f"{label}: {text}", err=True)
     sys.exit(1)

@@ -159,6 +159,8 @@ class Cluster:
             "port": str(_PORT),
             "unix_socket_directories": f'"{socket}"',
             "unix_socket_permissions": "0700",
+            # By default a role's new tables go to the schema of its name, which is the register.
+            "search_path": "public, trigpoint",
         }
         # Only Debian's and Ubuntu's builds have this setting, and others refuse to start with it.
         if b"extension_destdir" in (self.programs / "postgres").read_bytes():

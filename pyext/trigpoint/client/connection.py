@@ -7,6 +7,7 @@ import psycopg
 
 from trigpoint.client.bundle import PINNED, installed_release, postgis_schema
 from trigpoint.client.cluster import Cluster, default_home
+from trigpoint.client.hints import for_the_shell
 from trigpoint.errors import TrigpointError
 
 # Commands read and write alike, whatever the role, the database or PGOPTIONS has set.
@@ -66,4 +67,4 @@ def connect(url: str | None = None) -> psycopg.Connection:
 
 def _show_warning(notice: psycopg.errors.Diagnostic) -> None:
     if notice.severity_nonlocalized == "WARNING":
-        click.echo(f"Warning: {notice.message_primary}", err=True)
+        click.echo(f"Warning: {for_the_shell(notice.message_primary or '')}", err=True)

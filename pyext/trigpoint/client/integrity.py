@@ -32,16 +32,28 @@ _REFERENCES = [
 _SILENCED = """
     SELECT DISTINCT relname FROM pg_trigger JOIN pg_class c ON c.oid = tgrelid
     JOIN pg_proc p ON p.oid = tgfoid AND p.pronamespace = c.relnamespace
-    WHERE relnamespace = 'trigpoint'::regnamespace AND tgenabled IN ('D', 'R') ORDER BY 1"""
+    WHERE relnamespace = to_regnamespace('trigpoint') AND tgenabled IN ('D', 'R') ORDER BY 1"""
+_OWNERLESS = "SELECT id FROM trigpoint.watch WHERE owner NOT IN (SELECT rolname FROM pg_roles)"
+
+
+def silenced_tables(connection: psycopg.Connection) -> list[str]:
+    return [name for (name,) in connection.execute(_SILENCED)]
 
 
 def problems(connection: psycopg.Connection) -> list[TrigpointError]:
     found = []
-    if tables := [name for (name,) in connection.execute(_SILENCED)]:
+    if tables := silenced_tables(connection):
         found.append(
             TrigpointError(
                 f"triggers are off on {quoted(tables)}, so edits there leave results fresh",
-                hint='Run "trigpoint init", then trigpoint.mark_stale on each edited network.',
+                hint='Run "trigpoint init", which enables them and marks every result stale.',
+            )
+        )
+    if watches := [number for (number,) in connection.execute(_OWNERLESS)]:
+        found.append(
+            TrigpointError(
+                f"the role that owns watch {quoted(watches)} no longer exists",
+                hint="Remove the watch, and make it again as another role.",
             )
         )
     for reference in _REFERENCES:

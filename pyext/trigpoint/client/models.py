@@ -107,6 +107,8 @@ class Observation(Base):
     campaign: Mapped[str | None]
     enabled: Mapped[Flag]
     attributes: Mapped[Attributes]
+    target_centring: Mapped[float | None]
+    face: Mapped[int | None]
 
 
 class Correlation(Base):
@@ -133,6 +135,7 @@ class Instrument(Base):
     centring: Mapped[float | None]
     least_reading: Mapped[float | None]
     eccentricity: Mapped[float | None]
+    target_centring: Mapped[float | None]
 
 
 class DesignCandidate(Base):

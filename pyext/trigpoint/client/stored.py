@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import psycopg
 
 from trigpoint.client.output import Row, fetch
-from trigpoint.errors import NotFoundError, suggestion
+from trigpoint.errors import InvalidInputError, MissingDataError, NotFoundError, suggestion
 
 
 @contextmanager
@@ -53,6 +53,26 @@ def find_result(connection: psycopg.Connection, network: str, number: int) -> Ro
             hint=_offer(latest),
         )
     return found[0]
+
+
+def choose_result(
+    connection: psycopg.Connection, network: str, number: int | None, tasks: Sequence[str]
+) -> Row:
+    """The result of that id, or else the latest, provided that it comes from one of `tasks`."""
+    find_network(connection, network)
+    latest = latest_results(connection, network)
+    found = latest if number is None else [find_result(connection, network, number)]
+    for result in found:
+        if result["task"] in tasks:
+            return result
+    wanted = " or ".join(tasks)
+    if number is not None:
+        message = f"result {number} comes from {found[0]['task']}, not from {wanted}"
+        raise InvalidInputError(message, hint=_offer(latest))
+    raise MissingDataError(
+        f'network "{network}" has no result of {wanted}',
+        hint=f'Run "trigpoint {tasks[0]} {network}" first.',
+    )
 
 
 def _offer(latest: Sequence[Row]) -> str:

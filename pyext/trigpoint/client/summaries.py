@@ -6,6 +6,12 @@ import psycopg
 from trigpoint.client.output import Row, fetch, print_table
 
 _MOST_ROWS = 40
+_LEFT_OUT = {
+    "stations_left_out": "station(s)",
+    "observations_left_out": "unusable observation(s)",
+    "disabled": "disabled observation(s)",
+    "not_chosen": "observation(s) outside the campaign or list",
+}
 
 
 def adjustment(
@@ -37,6 +43,12 @@ def print_adjustment(found: dict[str, list[Row]]) -> None:
             "sigma0 {sigma0:.3f} {0} the global test ({sigma0_lower:.3f} to {sigma0_upper:.3f}); "
             "{suspects} suspect and {unchecked} unchecked observations".format(verdict, **summary)
         )
+    elif summary["converged"]:
+        click.echo("Nothing was tested: no measured observation is redundant.")
+    if left_out := [
+        f"{summary[key]:,} {words}" for key, words in _LEFT_OUT.items() if summary[key]
+    ]:
+        click.echo(f"Left out: {', '.join(left_out)}. The report lists them.")
     stations = found["stations"]
     on_grid = any(row["north"] is not None for row in stations)
     place = {"north": ".4f", "east": ".4f"} if on_grid else {"latitude": ".9f", "longitude": ".9f"}

@@ -10,6 +10,7 @@ import numpy as np
 from trigpoint.arrays import Complexes, Floats
 from trigpoint.geodesy import geodesic
 from trigpoint.geodesy.angles import wrap
+from trigpoint.geodesy.axes import USUAL, Axes
 from trigpoint.geodesy.ellipsoid import Ellipsoid, local_axes
 
 # Balances the truncation and the rounding of a central difference, each near 1e-11.
@@ -183,11 +184,11 @@ def scale_factor(projection: Projection, lat: Floats, lon: Floats) -> Floats:
     return np.sqrt(np.abs(j[..., 0, 0] * j[..., 1, 1] - j[..., 0, 1] * j[..., 1, 0]))
 
 
-def convergence(projection: Projection, lat: Floats, lon: Floats) -> Floats:
+def convergence(projection: Projection, lat: Floats, lon: Floats, axes: Axes = USUAL) -> Floats:
     """Clockwise angle from true north to grid north: positive east of the central meridian in the
     northern hemisphere."""
     j = jacobian(projection, lat, lon)
-    return np.arctan2(-j[..., 1, 0], j[..., 0, 0])
+    return wrap(-axes.azimuth(np.arctan2(j[..., 1, 0], j[..., 0, 0])))
 
 
 @dataclass(frozen=True)
@@ -214,7 +215,12 @@ class GridLine:
 
 
 def grid_line(
-    projection: Projection, north1: Floats, east1: Floats, north2: Floats, east2: Floats
+    projection: Projection,
+    north1: Floats,
+    east1: Floats,
+    north2: Floats,
+    east2: Floats,
+    axes: Axes = USUAL,
 ) -> GridLine:
     """Line scale and t - T with no series, from the geodesic between two grid points."""
     start = projection.inverse(north1, east1)
@@ -223,7 +229,9 @@ def grid_line(
     return GridLine(
         grid_length=length,
         ellipsoid_length=line.length,
-        grid_azimuth=np.where(length > 0, np.arctan2(east2 - east1, north2 - north1), np.nan),
+        grid_azimuth=np.where(
+            length > 0, axes.azimuth(np.arctan2(east2 - east1, north2 - north1)), np.nan
+        ),
         geodetic_azimuth=np.where(length > 0, line.azimuth, np.nan),
-        convergence=convergence(projection, *start),
+        convergence=convergence(projection, *start, axes),
     )

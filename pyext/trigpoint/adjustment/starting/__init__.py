@@ -38,7 +38,13 @@ class _Search:
         if not self._missing():
             return
         self.chart = chart_for(self.survey, self.found[self.survey.observed[:, NORTH]])
-        steps = (self._chain_baselines, self._chain_heights, self._on_chart, self._in_space)
+        steps = (
+            self._chain_baselines,
+            self._chain_heights,
+            self._plumb,
+            self._on_chart,
+            self._in_space,
+        )
         idle = 0
         for step in steps * _MOST_ROUNDS:
             before = self._missing()
@@ -61,10 +67,7 @@ class _Search:
         self.found[stations, axes] = np.where(wanted, values, old)
 
     def _reduction(self) -> Reduction:
-        placed = ~np.isnan(self.found[:, NORTH] + self.found[:, EAST])
-        points = np.full(len(placed), complex(np.nan, np.nan))
-        points[placed] = self.chart.points(self.found[placed])
-        return Reduction(self.survey, self.chart, points, self.found[:, UP].copy())
+        return Reduction.at(self.survey, self.found, self.chart)
 
     def _take_observed_coordinates(self) -> None:
         observations, count = self.survey.observations, len(self.found)
@@ -113,6 +116,12 @@ class _Search:
             known[largest[np.argmin(self.survey.stations.names[largest])]] = 0
         heights = graph.carry(known, rises.ends, rises.value[:, None])
         self._fill(np.arange(len(known)), heights, slice(UP, None))
+
+    def _plumb(self) -> None:
+        observations = self.survey.observations
+        if len(ends := observations.stations[observations.are(Kind.PLUMB), :2]):
+            carried = graph.carry(self.found[:, :UP], ends, np.zeros((len(ends), 2)))
+            self._fill(np.arange(len(carried)), carried, slice(UP))
 
     def _on_chart(self) -> None:
         if not self._missing(slice(UP)):

@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from trigpoint.adjustment.starting.chart import Chart
-from trigpoint.adjustment.starting.graph import carry, carry_from_zero, medians, pair_keys
+from trigpoint.adjustment.starting.chart import Chart, chart_for
+from trigpoint.adjustment.starting.graph import Index, carry, carry_from_zero, medians, pair_keys
 from trigpoint.adjustment.survey import (
     BACKSIGHT,
     FROM,
     TO,
+    UP,
     Kind,
     Observations,
     Survey,
@@ -18,6 +20,9 @@ from trigpoint.adjustment.survey import (
 )
 from trigpoint.arrays import Complexes, Floats, Ints
 
+_PLUMB = 1e-9
+"""Metres: the run of a vertical sight, which rounding leaves."""
+_MOST_REPEATS = 64
 _STEEP = 0.02
 """The least slope of a sight whose rise gives its length."""
 
@@ -59,6 +64,14 @@ class Reduction:
     points: Complexes
     heights: Floats
 
+    @classmethod
+    def at(cls, survey: Survey, coordinates: Floats, chart: Chart | None = None) -> Self:
+        chart = chart or chart_for(survey, coordinates)
+        placed = ~np.isnan(coordinates[:, 0] + coordinates[:, 1])
+        points = np.full(len(placed), complex(np.nan, np.nan))
+        points[placed] = chart.points(coordinates[placed])
+        return cls(survey, chart, points, coordinates[:, UP].copy())
+
     def seen(self, *kinds: Kind) -> Observations:
         observations = self.survey.observations
         ends = observations.stations
@@ -72,7 +85,7 @@ class Reduction:
         return _joined(
             _measures(levelled, levelled.value[:, 0] - _lift(levelled) + undulation),
             _measures(baselines, vectors[:, 2] - _lift(baselines)),
-            self._trigonometric_rises(),
+            self.trigonometric_rises(),
         )
 
     def lengths(self) -> Measures:
@@ -85,6 +98,7 @@ class Reduction:
             self._levelled_slopes(),
         )
         ground = _joined(ground, self._steep_sights(ground))
+        ground = ground.take(ground.value > _PLUMB)
         height = np.nan_to_num(self.heights[ground.ends]).mean(axis=1)
         lowered = Measures(
             ground.ends, ground.value / (1 + height / self.chart.radius), ground.sigma
@@ -100,7 +114,8 @@ class Reduction:
         sets = 1 + np.unique(directions.direction_set, return_inverse=True)[1]
         pairs = 1 + len(directions) + np.arange(len(angles))
         level = vectors[:, 0] + 1j * vectors[:, 1]
-        on_grid = self.chart.from_grid(self._near(grid.stations), np.exp(1j * grid.value[:, 0]))
+        steps = self.survey.system.axes.from_upright(np.exp(1j * grid.value[:, 0]))
+        on_grid = self.chart.from_grid(self._near(grid.stations), steps)
         true_north = self.chart.from_ground(self._nearest[true.stations[:, FROM]])
         along = level * self.chart.from_ground(self._near(baselines.stations))
         across = np.nan_to_num(baselines.sigma[:, 0]) / np.maximum(np.abs(level), 1e-9)
@@ -153,24 +168,49 @@ class Reduction:
         unique, line = np.unique(keys, return_inverse=True)
         return medians(line[: len(source)], source.value, len(unique))[line[len(source) :]]
 
-    def _trigonometric_rises(self) -> Measures:
+    def trigonometric_rises(self) -> Measures:
+        """Between the marks of each zenith angle; NaN where its line has no length."""
         seen, zenith = self.zeniths()
         if not len(seen):
             return _measures(seen, zenith)
-        ends = seen.stations[:, :2]
-        slopes = self.seen(Kind.SLOPE_DISTANCE)
+        ends, sine, cosine = seen.stations[:, :2], np.sin(zenith), np.cos(zenith)
+        slope, sigma = self._slopes_along(seen, zenith)
         level = self.seen(Kind.DISTANCE, Kind.ELLIPSOID_DISTANCE)
-        measured = _measures(slopes, slopes.value[:, 0])
-        # A distance measured the same way has the same instrument and target heights.
-        slope = self._on_lines(measured, ends, directed=True)
-        slope = np.where(np.isnan(slope), self._on_lines(measured, ends), slope)
-        run = self._on_lines(_measures(level, level.value[:, 0]), ends)
+        run, doubt = (
+            self._on_lines(_measures(level, figures[:, 0]), ends)
+            for figures in (level.value, level.sigma)
+        )
         apart = np.abs(self.points[ends[:, 1]] - self.points[ends[:, 0]]) / self.scale(ends)
         run = np.where(np.isnan(run), apart, run)
-        sine = np.where(np.sin(zenith) > 1e-3, np.sin(zenith), np.nan)
-        slope = np.where(np.isnan(slope), run / sine, slope)
-        curvature = (1 - self.survey.refraction) * (slope * np.sin(zenith)) ** 2 / self.chart.radius
-        return _measures(seen, slope * np.cos(zenith) + curvature / 2 - _lift(seen))
+        sloped, divisor = ~np.isnan(slope), np.where(sine > 1e-3, sine, np.nan)
+        slope = np.where(sloped, slope, run / divisor)
+        sigma = np.where(sloped, sigma, np.nan_to_num(doubt) / divisor)
+        turned = slope * np.where(sloped, sine, 1 / divisor) * np.nan_to_num(seen.sigma[:, 0])
+        curvature = (1 - self.survey.refraction) * (slope * sine) ** 2 / self.chart.radius
+        rise = slope * cosine + curvature / 2 - _lift(seen)
+        return Measures(ends, rise, np.hypot(turned, sigma * cosine))
+
+    def _slopes_along(self, seen: Observations, zenith: Floats) -> tuple[Floats, Floats]:
+        """The length and sigma of each sight, from the slope distance that was taken most like it.
+
+        One taken to another pole, or from the other end, is a side of the same vertical triangle.
+        """
+        slopes, count = self.seen(Kind.SLOPE_DISTANCE), len(self.points)
+        keys = pair_keys(np.concatenate([slopes.stations, seen.stations]), count)
+        unique, line = np.unique(keys, return_inverse=True)
+        index = Index.of(line[: len(slopes)], len(unique))
+        other, own = index.find(line[len(slopes) :], _MOST_REPEATS)
+        onwards = slopes.stations[other, FROM] == seen.stations[own, FROM]
+        higher = np.where(onwards, 1, -1) * _lift(slopes)[other] - _lift(seen)[own]
+        later = np.abs(slopes.ids[other] - seen.ids[own])
+        best = np.lexsort((later, np.abs(higher), ~onwards, own))
+        best = best[np.unique(own[best], return_index=True)[1]]
+        other, own, higher = other[best], own[best], higher[best]
+        squared = slopes.value[other, 0] ** 2 - (higher * np.sin(zenith[own])) ** 2
+        slope, sigma = np.full((2, len(seen)), np.nan)
+        slope[own] = np.sqrt(np.maximum(squared, 0)) - higher * np.cos(zenith[own])
+        sigma[own] = np.nan_to_num(slopes.sigma[other, 0])
+        return slope, sigma
 
     @cached_property
     def _relative_heights(self) -> tuple[Ints, Floats]:
@@ -192,7 +232,8 @@ class Reduction:
         """Where a grid is not conformal, its scale depends on the azimuth, if that is known."""
         seen, azimuths = self.seen(Kind.GRID_DISTANCE), self.seen(Kind.GRID_AZIMUTH)
         azimuth = self._on_lines(_measures(azimuths, azimuths.value[:, 0]), seen.stations[:, :2])
-        here, step = self._near(seen.stations), np.exp(1j * np.nan_to_num(azimuth))
+        here = self._near(seen.stations)
+        step = self.survey.system.axes.from_upright(np.exp(1j * np.nan_to_num(azimuth)))
         along, across = (np.abs(self.chart.from_grid(here, step * turn)) for turn in (1, 1j))
         scale = np.where(np.isnan(azimuth), np.sqrt(along * across), along)
         return _measures(seen, seen.value[:, 0] * scale)

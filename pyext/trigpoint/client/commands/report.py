@@ -9,6 +9,10 @@ from trigpoint.client.output import json_option, print_json
 from trigpoint.client.report import read_page, write_page
 from trigpoint.messages import LANGUAGES
 
+_OTHER_FORMATS = re.compile(
+    r"\.(pdf|docx?|hwpx?|odt|ods|rtf|xlsx?|csv|txt|md|json|xml|png|jpe?g|svg|gpkg|shp|dxf|zip)"
+)
+
 
 @click.command("report")
 @click.argument("network")
@@ -25,6 +29,12 @@ def command(
     network: str, result: int | None, output: Path | None, language: str, as_json: bool
 ) -> None:
     """Write an adjustment, unification, traverse or design of NETWORK as one HTML file."""
+    if output and _OTHER_FORMATS.fullmatch(output.suffix.lower()):
+        raise click.BadParameter(
+            f"a report is HTML, not {output.suffix}. End its name with .html. For a PDF, print it "
+            'from a browser; for tables, use "trigpoint export"',
+            param_hint="--output",
+        )
     with connect() as connection:
         page = read_page(connection, network, result, language)
     path = output or Path(re.sub(r"[^\w-]", "_", network) + "-report.html")
@@ -38,12 +48,12 @@ def command(
                 "task": page.result["task"],
                 "verdict": page.verdict,
                 "findings": list(map(asdict, page.ranked_findings)),
+                "not_checked": list(map(asdict, page.not_checked)),
             }
         )
         return
     click.echo(f"Wrote {path}, from result {page.result['id']} ({page.result['task']}).")
     click.echo(page.words(f"verdict.{page.verdict}"))
-    for finding in page.ranked_findings:
-        if finding.level != "pass":
-            text = finding.text.replace("\n", "\n    ")
-            click.echo(f"  {page.words(f'level.{finding.level}')}: {text}")
+    for finding in (*page.ranked_findings, *page.not_checked):
+        text = finding.text.replace("\n", "\n    ")
+        click.echo(f"  {page.words(f'level.{finding.level}')}: {text}")

@@ -21,6 +21,7 @@ _VIEWS = {"summary": "traverse_summary", "stations": "traverse_station", "legs":
 @click.option("--system", help="Coordinate system. Default: that of the fixed stations.")
 @click.option("--class", "traverse_class", help="Class in the table of limits. Default: first.")
 @click.option("--map-scale", type=int, metavar="M", help="For limits at 1:M. Default: 500.")
+@click.option("--campaign", help="Only this campaign's observations.")
 @options_option
 @json_option
 @remember_url
@@ -49,15 +50,20 @@ def command(
             )
             for name, view in _VIEWS.items()
         }
+        query = """SELECT reason, count(*) FROM trigpoint.omission WHERE result_id = %s
+                   GROUP BY 1 ORDER BY 1"""
+        left_out = fetch(connection, query, [number])
     for rows in found.values():
         rows.sort(key=lambda row: (list(_METHODS).index(row["method"]), row.get("sequence")))
         for row in rows:
             row.pop("geom", None)
     if as_json:
-        print_json(found)
+        print_json(found | {"left_out": left_out})
     else:
         _print_summary(found["summary"])
         _print_stations(found["stations"])
+        for row in left_out:
+            click.echo(f"Left out: {row['count']:,} observation(s), {row['reason']}.")
 
 
 def _print_summary(rows: list[Row]) -> None:

@@ -6,7 +6,9 @@ from pathlib import Path
 import psycopg
 import sqlalchemy
 
+from trigpoint.client import integrity
 from trigpoint.client.install import extension, locks, register, server, trust
+from trigpoint.errors import quoted
 
 
 def install(
@@ -33,8 +35,15 @@ def install(
             register.refuse_newer_format(connection)
             extension.provide_files(connection, pyext_root)
             locks.lock_register(connection, tell)
+            silenced = integrity.silenced_tables(connection)
             extension.install(connection)
             register.install(transaction, connection)
+            if silenced:
+                connection.execute("SELECT trigpoint.mark_stale(network) FROM trigpoint.network")
+                tell(
+                    f"Warning: triggers were off on {quoted(silenced)}, so edits may have gone "
+                    "unseen. They are on again, and every result is marked stale."
+                )
             for doubt in trust.surroundings(connection):
                 tell(f"Warning: {doubt.message}.\nHint: {doubt.hint}")
     except sqlalchemy.exc.DBAPIError as error:

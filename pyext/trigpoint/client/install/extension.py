@@ -132,7 +132,7 @@ def _script(pyext: Path) -> str:
 def _said_by_sql() -> dict[str, dict[str, str]]:
     paths = sql_files("extension") + sql_files("register")
     source = "".join(path.read_text(encoding="utf-8") for path in paths)
-    return {code: catalogue()[code] for code in re.findall(r"_say\('([\w.]+)'", source)}
+    return {code: words for code, words in catalogue().items() if f"'{code}'" in source}
 
 
 def _write(path: Path, text: str) -> None:

@@ -70,14 +70,16 @@ def _open_to_others(
     connection: psycopg.Connection, schema: str, aside: str
 ) -> list[TrigpointError]:
     name, subject = sql.Identifier(schema).as_string(), f'schema "{schema}"{aside}'
+    creators = _names(connection, schema, _CREATORS)
+    roles = ", ".join(r if r == "PUBLIC" else sql.Identifier(r).as_string() for r in creators)
     return _report(
         _names(connection, schema, _OWNERS),
         f"{subject} belongs to {{}}, who is no superuser and could replace what it holds",
         f"Check its contents, then as a superuser run: ALTER SCHEMA {name} OWNER TO CURRENT_USER",
     ) + _report(
-        _names(connection, schema, _CREATORS),
+        creators,
         f"{subject} lets {{}} create objects",
-        f"Check its contents, then for each run: REVOKE CREATE ON SCHEMA {name} FROM ...",
+        f"Check its contents, then run: REVOKE CREATE ON SCHEMA {name} FROM {roles}",
     )
 
 

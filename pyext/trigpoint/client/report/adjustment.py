@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from statistics import NormalDist
 
 from trigpoint.client.output import Row
 from trigpoint.client.report.histogram import histogram
@@ -24,6 +23,8 @@ _OBSERVATIONS = f"""
     FROM trigpoint.adjusted_observation,
         LATERAL (SELECT CASE unit WHEN 'm' THEN 1000 ELSE 1 END) small (k) {_OWN}
     ORDER BY suspect DESC NULLS LAST, abs(normalised_residual) DESC NULLS LAST, mde DESC, id"""
+_AGREES = 0.25
+"""Metres: the widest tolerance of a class of station."""
 _SMALL_UNITS = {"m": "mm", "arcsec": "″"}
 
 
@@ -34,6 +35,9 @@ def fill(page: Page) -> None:
     _judge_fit(page, summary)
     _judge_suspects(page, summary, observations)
     _judge_checks(page, summary, observations)
+    if summary["task"] == "adjust":
+        _judge_given(page, stations)
+        page.find_origin(summary["system"])
     _add_figures(page, summary, stations)
     _place(page, summary, stations)
     _tabulate_stations(page, summary, stations)
@@ -70,14 +74,8 @@ def _judge_suspects(page: Page, summary: Row, observations: list[Row]) -> None:
     worst = observations[0]
     tests = sum(row["normalised_residual"] is not None for row in observations)
     tests += sum(row["vector_test"] is not None for row in observations) // 3
-    # Among many sound observations, some fail their tests, though none by much.
     expected = tests * summary["settings"]["significance"]
-    largest_by_chance = NormalDist().inv_cdf(1 - 0.025 / tests)
-    by_chance = (
-        expected >= 1
-        and count <= expected + 3 * math.sqrt(expected)
-        and abs(worst["normalised_residual"]) <= largest_by_chance
-    )
+    by_chance = page.read("SELECT trigpoint._chance_explains(%(id)s) AS so")[0]["so"]
     page.find(
         "check" if by_chance else "fail",
         "suspects_by_chance" if by_chance else "suspects",
@@ -96,6 +94,24 @@ def _judge_checks(page: Page, summary: Row, observations: list[Row]) -> None:
         page.find("check", "unchecked", count=summary["unchecked"], names=page.words.some_of(names))
     else:
         page.find("pass", "all_checked")
+
+
+def _judge_given(page: Page, stations: list[Row]) -> None:
+    """Fixed coordinates are tested with the observations, and the others against the result."""
+    held = sum(row["role"] in ("fixed", "partly fixed", "weighted") for row in stations)
+    if 0 < held < 3:
+        page.find("open", "control_unchecked", count=held)
+    apart = {
+        row["station"]: math.hypot(*(row[key] or 0 for key in ("d_north", "d_east", "d_height")))
+        for row in stations
+        if row["role"] != "fixed" and (row["d_north"], row["d_height"]) != (None, None)
+    }
+    far = sorted((name for name in apart if apart[name] > _AGREES), key=lambda k: -apart[k])
+    if far:
+        names = page.words.some_of(f"{name} ({apart[name]:,.2f} m)" for name in far)
+        page.find("check", "given_differ", count=len(far), names=names, metres=_AGREES)
+    elif any(apart.values()):
+        page.find("pass", "given_agree", count=len(apart), metres=max(apart.values()))
 
 
 def _name(page: Page, row: Row) -> str:
@@ -120,11 +136,11 @@ def _add_figures(page: Page, summary: Row, stations: list[Row]) -> None:
 
 def _place(page: Page, summary: Row, stations: list[Row]) -> None:
     system = summary["system"]
-    page.map.place(stations, page.unit_metres(system))
+    page.map.place(stations, page.axes(system))
     if not page.map.index:
         names = {row["station"] for row in stations}
         given = [row for row in page.given_places(system) if row["station"] in names]
-        page.map.place(given, page.unit_metres(system))
+        page.map.place(given, page.axes(system))
     page.map.note_unplaced(row["station"] for row in stations)
 
 

@@ -60,7 +60,7 @@ def _draw(page: Page, summary: Row, lines: list[Row]) -> None:
     chart.place(ends)
     if not chart.index:
         given = [row for row in page.given_places(summary["system"]) if row["station"] in names]
-        chart.place(given, page.unit_metres(summary["system"]))
+        chart.place(given, page.axes(summary["system"]))
     chart.note_unplaced(sorted(names))
     for action, colour, width in (("keep", GREY, 0.8), ("drop", RED, 1.8), ("add", GREEN, 2.6)):
         own = ((r["from_station"], r["to_station"]) for r in lines if r["action"] == action)

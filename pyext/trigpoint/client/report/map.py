@@ -9,6 +9,7 @@ from trigpoint.arrays import Floats
 from trigpoint.client.output import Row
 from trigpoint.client.report.words import Words
 from trigpoint.client.writers.scales import round_number
+from trigpoint.geodesy.axes import USUAL, Axes
 
 INK, GREY, RED, AMBER, GREEN, BLUE = (
     "#1c2733",
@@ -41,10 +42,11 @@ class Map:
         self.words = words
         self.index: dict[str, int] = {}
         self.east = self.north = self.turn = np.zeros(0)
+        self.axes = USUAL
         self.layers: list[dict[str, Any]] = []
         self.notes: list[str] = []
 
-    def place(self, rows: Sequence[Row], unit_metres: float = 1) -> None:
+    def place(self, rows: Sequence[Row], axes: Axes = USUAL) -> None:
         """By north and east, or failing those by map_x and map_y, in degrees."""
         on_grid, on_earth = (
             {row["station"]: row for row in rows if row.get(key) is not None}
@@ -56,7 +58,8 @@ class Map:
             return
         x, y = (np.array([row[key] for row in placed.values()], float) for key in keys)
         if on_grid:
-            self.east, self.north = (x - x.mean()) * unit_metres, (y - y.mean()) * unit_metres
+            points = axes.on_map(axes.metres(y - y.mean() + 1j * (x - x.mean())))
+            self.east, self.north, self.axes = points.imag, points.real, axes
             self.turn = np.zeros(len(x))
         else:
             self.east, self.north, self.turn = stereographic(x, y)
@@ -97,12 +100,12 @@ class Map:
         self._add("ellipses", key, items, colour=BLUE, factor=factor)
 
     def arrows(self, key: str, rows: Iterable[tuple[str, float, float]], **style: Any) -> None:
-        """Each row is a station, and the arrow's metres northwards and eastwards."""
+        """Each row is a station, and the arrow's metres along the axes of north and east."""
         items = [
             (
                 at,
                 _short(float(np.hypot(n, e))),
-                round(np.degrees(np.arctan2(e, n)) + self.turn[at], 1),
+                round(np.angle(self.axes.on_map(complex(n, e)), deg=True) + self.turn[at], 1),
             )
             for name, n, e in rows
             if (at := self.index.get(name)) is not None

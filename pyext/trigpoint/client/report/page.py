@@ -11,17 +11,26 @@ from trigpoint.client.output import Row, fetch
 from trigpoint.client.report.histogram import Histogram
 from trigpoint.client.report.map import Map
 from trigpoint.client.report.words import Words
+from trigpoint.geodesy.axes import USUAL, Axes
 from trigpoint.messages import Message, catalogue, value_names
 
-Level = Literal["fail", "check", "pass"]
+Level = Literal["fail", "check", "pass", "open"]
+"""An open matter could not be checked, and does not sway the verdict."""
 LEVELS: tuple[Level, ...] = ("fail", "check", "pass")
 
+_SYSTEMS = """SELECT s.*, coalesce(srtext, '') AS wkt, coalesce(proj4text, '') AS proj
+              FROM trigpoint.system s LEFT JOIN spatial_ref_sys USING (srid)"""
 # Warnings that repeat what a finding says from the views.
 _SAID_ALREADY = (
     "warning.stations_left_out",
     "warning.observations_left_out",
     "warning.system_not_unified",
     "warning.plan_unchecked",
+)
+_WRONG_ORIGIN = (
+    "warning.systems_disagree",
+    "warning.given_in_other_system",
+    "warning.datum_misplaced",
 )
 
 
@@ -61,13 +70,12 @@ class Page:
         self.connection, self.result, self.words = connection, result, words
         self.description = description
         self.findings: list[Finding] = []
+        self.not_checked: list[Finding] = []
         self.figures: list[tuple[str, str]] = []
         self.tables: list[dict[str, Any]] = []
         self.map = Map(words)
         self.histogram: Histogram | None = None
-        self.systems = {
-            row["system"]: row for row in fetch(connection, "SELECT * FROM trigpoint.system")
-        }
+        self.systems = {row["system"]: row for row in fetch(connection, _SYSTEMS)}
         self._messages = {
             row["text"]: Message(row["code"], **row["named_values"])
             for row in self.read("SELECT * FROM trigpoint.message WHERE result_id = %(id)s")
@@ -102,11 +110,12 @@ class Page:
         korean = self.systems.get(system, {}).get("korean_name")
         return str(korean) if korean and self.words.language == "ko" else system
 
-    def unit_metres(self, system: str) -> float:
-        return float(self.systems.get(system, {}).get("unit_metres", 1))
+    def axes(self, system: str) -> Axes:
+        row = self.systems.get(system)
+        return Axes.of(row["unit_metres"], row["wkt"], row["proj"]) if row else USUAL
 
     def unit_name(self, system: str) -> str:
-        metres = self.unit_metres(system)
+        metres = self.axes(system).unit
         return "m" if metres == 1 else self.words("page.other_unit", metres=metres)
 
     def coded(self, stored: str) -> Message:
@@ -126,7 +135,7 @@ class Page:
     def _add(self, level: Level, topic: str, said: Message, remedy: Message | None = None) -> None:
         language = self.words.language
         advice = remedy.text(language) if remedy else None
-        self.findings.append(
+        (self.not_checked if level == "open" else self.findings).append(
             Finding(level, topic, said.text(language), advice, said.code, said.values)
         )
 
@@ -141,20 +150,38 @@ class Page:
 
     def find_warnings(self) -> None:
         for warning in self.result["warnings"] or ():
-            if (message := self.coded(warning)).code not in _SAID_ALREADY:
+            if (message := self.coded(warning)).code in _WRONG_ORIGIN:
+                self._add("fail", "origin", message, Message("hint.wrong_origin"))
+            elif message.code not in _SAID_ALREADY:
                 self._add("check", "warning", message)
+
+    def find_origin(self, system: str) -> None:
+        """Whether a second position has borne out the system of the coordinates."""
+        codes = {message.code: message for message in self._messages.values()}
+        if "check.systems_agree" in codes:
+            self._add("pass", "origin", codes["check.systems_agree"])
+        elif system != "local" and codes.keys().isdisjoint(_WRONG_ORIGIN):
+            self.find("open", "origin_unchecked")
 
     def find_omissions(self) -> None:
         rows = self.read(
             """SELECT station, observation_id, reason FROM trigpoint.omission
                WHERE result_id = %(id)s ORDER BY 1, 2"""
         )
+        passed = self.read("SELECT * FROM trigpoint.result_passed_over WHERE result_id = %(id)s")
+        totals = {f"reason.{name}": count for row in passed for name, count in row.items()}
         for key in ("station", "observation_id"):
             own = [row for row in rows if row[key] is not None]
             for reason, count in Counter(row["reason"] for row in own).items():
                 names = self.words.some_of(str(row[key]) for row in own if row["reason"] == reason)
                 why = self.coded(reason)
-                self.find("check", f"omitted_{key}", count=count, names=names, reason=why)
+                self.find(
+                    "check",
+                    f"omitted_{key}",
+                    count=totals.get(why.code, count),
+                    names=names,
+                    reason=why,
+                )
         reason_column = Column("reason", show=self.say)
         self.table("omissions", rows, Column("station"), Column("observation_id", 0), reason_column)
 

@@ -27,6 +27,7 @@ def fill(page: Page) -> None:
     if all(row["linear_limit"] is None for row in methods):
         page.find("check", "no_limits")
     page.find_warnings()
+    page.find_origin(first["system"])
     page.figure("system", page.system_name(first["system"]))
     page.figure("form", page.words.term("closed" if first["closed"] else "connecting"))
     page.figure("class", f"{page.words.term(first['traverse_class'])}, 1:{first['map_scale']:,}")
@@ -36,6 +37,7 @@ def fill(page: Page) -> None:
     page.figure("raw_misclosure", first["raw_misclosure"], ".4f", " m")
     _draw(page, first, stations)
     _tabulate(page, methods, stations, legs)
+    page.find_omissions()
 
 
 def _judge(page: Page, row: Row) -> None:
@@ -53,17 +55,19 @@ def _judge(page: Page, row: Row) -> None:
 
 
 def _draw(page: Page, first: Row, stations: list[Row]) -> None:
-    chart, route, unit = page.map, first["route"], page.unit_metres(first["system"])
+    chart, route, axes = page.map, first["route"], page.axes(first["system"])
     base = {row["sequence"]: row for row in stations if row["method"] == first["method"]}
     sights = [(route[0], first["backsight"]), (route[-1], first["closing_sight"])]
     targets = {target for _, target in sights} - {None, *route}
     given = [row for row in page.given_places(first["system"]) if row["station"] in targets]
-    chart.place([*base.values(), *given], unit)
+    chart.place([*base.values(), *given], axes)
     chart.lines("sights", (sight for sight in sights if sight[1] in targets), GREY, 1.2, True)
     chart.lines("legs", pairwise(route), INK, 1.6)
     apart: dict[str, list[tuple[str, float, float]]] = {}
     for row in stations:
-        north, east = (unit * (row[key] - base[row["sequence"]][key]) for key in ("north", "east"))
+        north, east = (
+            axes.metres(row[key] - base[row["sequence"]][key]) for key in ("north", "east")
+        )
         if math.hypot(north, east) >= 1e-5:
             apart.setdefault(row["method"], []).append((row["station"], north, east))
     sizes = [math.hypot(north, east) for own in apart.values() for _, north, east in own]

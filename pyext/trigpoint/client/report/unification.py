@@ -38,6 +38,7 @@ def fill(page: Page) -> None:
     _tabulate_heights(page)
     page.find_omissions()
     page.find_warnings()
+    page.find_origin(systems[0]["system"])
     shares = [row[key] / row["tolerance"] for row in discrepancies for key in ("d_north", "d_east")]
     page.histogram = histogram("discrepancies", shares, 1, normal=False)
 

@@ -9,6 +9,7 @@ from psycopg import sql
 
 from trigpoint.client.output import Row, fetch
 from trigpoint.errors import InvalidInputError, NotFoundError, quoted
+from trigpoint.geodesy.axes import Axes
 
 _ON_THE_GROUND = ("distance", "ellipsoid_distance", "direction", "angle", "geodetic_azimuth")
 _REFUSED = {
@@ -46,17 +47,18 @@ def load_flat(connection: psycopg.Connection, network: str, system: str | None) 
     measured = [o for o in every if o["enabled"] and (o["value"], o["dx"]) != (None, None)]
     _refuse_what_gama_lacks(frame, own, measured)
 
+    axes = frame["axes"]
     for row in own.values():
         if row["north"] is not None:
-            row["north"], row["east"] = (row[k] * frame["unit_metres"] for k in ("north", "east"))
+            row["north"], row["east"] = axes.metres(row["north"]), axes.metres(row["east"])
     for row in measured:
-        row["value"] = (
-            row["value"] * frame["unit_metres"]
-            if row["kind"] in ("north", "east")
-            else row["value"]
-        )
+        if row["kind"] in ("north", "east"):
+            row["value"] = axes.metres(row["value"])
     reduce = frame["kind"] == "projected" and any(o["kind"] in _ON_THE_GROUND for o in measured)
-    if reduce or any(map(_needs_geometry, measured)):
+    two_faces = any(
+        o["face"] == 2 or (o["kind"] == "zenith_angle" and o["value"] > 180) for o in measured
+    )
+    if reduce or two_faces or _repeats_a_target(measured) or any(map(_needs_geometry, measured)):
         _take_from_adjustment(connection, network, frame, measured, reduce)
     else:
         for row in (row for row in measured if row["ppm"] and row["sigma"]):
@@ -86,7 +88,13 @@ def _system(connection: psycopg.Connection, name: str | None, registered: list[R
         raise InvalidInputError(
             f"the network has coordinates in {quoted(stored)}", hint="Choose one with --system."
         )
-    (frame,) = fetch(connection, "SELECT * FROM trigpoint._find_system(%s)", [name or stored[0]])
+    query = """SELECT s.*, coalesce(srtext, '') AS wkt, coalesce(proj4text, '') AS proj
+               FROM trigpoint._find_system(%s) s LEFT JOIN spatial_ref_sys USING (srid)"""
+    (frame,) = fetch(connection, query, [name or stored[0]])
+    frame["axes"] = Axes.of(frame["unit_metres"], frame["wkt"], frame["proj"])
+    if frame["axes"].mirrored:
+        message = f'the axes of "{frame["system"]}" are a mirror image of those that are written'
+        raise InvalidInputError(message, hint="Choose another with --system, or export as CSV.")
     if frame["kind"] == "geographic":
         message = f'gama-local cannot hold the latitudes and longitudes of "{frame["system"]}"'
         raise InvalidInputError(message, hint="Choose a projected system with --system.")
@@ -122,9 +130,21 @@ def _refuse_what_gama_lacks(
             )
 
 
+def _repeats_a_target(observations: list[Row]) -> bool:
+    """Whether a set reads one target at two places of the circle, as on two faces."""
+    first: dict[tuple[str, ...], float] = {}
+    for row in (row for row in observations if row["kind"] == "direction"):
+        line = tuple(
+            row[key] for key in ("from_station", "campaign", "direction_set", "to_station")
+        )
+        if math.cos(math.radians(row["value"] - first.setdefault(line, row["value"]))) < 0:
+            return True
+    return False
+
+
 def _needs_geometry(row: Row) -> bool:
     return row["cxx"] is None and (
-        row["sigma"] is None or bool(row["centring"] or row["instrument"])
+        row["sigma"] is None or bool(row["centring"] or row["target_centring"] or row["instrument"])
     )
 
 
@@ -142,9 +162,10 @@ def _take_from_adjustment(
         query = """SELECT station, north, east FROM trigpoint.adjusted_station
                    WHERE adjustment_id = %(id)s AND north IS NOT NULL"""
         places = {
-            row["station"]: complex(row["north"], row["east"]) * frame["unit_metres"]
+            row["station"]: frame["axes"].metres(complex(row["north"], row["east"]))
             for row in fetch(connection, query, call)
         }
+    zeros: dict[tuple[str, ...], float] = {}
     for row in observations:
         if row["id"] not in results:
             message = (
@@ -154,6 +175,13 @@ def _take_from_adjustment(
         row["sigma"] = results[row["id"]]["sigma"]
         if reduce and row["kind"] in _ON_THE_GROUND:
             row["value"] = _in_the_plane(row, places, results[row["id"]]["residual"])
+        elif row["kind"] == "direction":
+            # Gama knows no second face of a direction: turn those that lie against their set.
+            zero = _in_the_plane(row, places, 0) - row["value"]
+            first = zeros.setdefault(
+                (row["from_station"], row["campaign"], row["direction_set"]), zero
+            )
+            row["value"] += 180 * (math.cos(math.radians(zero - first)) < 0)
 
 
 def _in_the_plane(row: Row, places: dict[str, complex], residual: float) -> float:

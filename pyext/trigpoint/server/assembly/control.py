@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from trigpoint.adjustment.survey import (
+    COORDINATES,
     UP,
     Kind,
     Observations,
@@ -12,7 +13,7 @@ from trigpoint.adjustment.survey import (
 )
 from trigpoint.adjustment.weights import ErrorModel, standard_deviations
 from trigpoint.arrays import Bools, Floats, any_in_row
-from trigpoint.errors import MissingDataError, quoted
+from trigpoint.errors import MissingDataError, UndeterminedError, quoted
 from trigpoint.server.assembly.request import AdjustOptions, AdjustRequest
 from trigpoint.server.register.coordinates import CoordinateRows
 from trigpoint.server.register.observations import ObservationRows
@@ -47,6 +48,33 @@ def choose_roles(
     return fixed | single, datum & known, weighted & has_sigma
 
 
+def explain_lack_of_control(
+    error: UndeterminedError, survey: Survey, systems: list[str]
+) -> UndeterminedError:
+    """Where no station has coordinates to hold, more observations are not the remedy."""
+    name, axis = survey.system.name, 0 if survey.observed[:, 0].any() else UP
+    given = np.isfinite(survey.stations.given[:, axis])
+    if survey.observations.are(*COORDINATES).any() or np.any(given & survey.observed[:, axis]):
+        return error
+    if others := [other for other in systems if other != name and name not in systems]:
+        return UndeterminedError(
+            f'the stations have no coordinates in system "{name}"',
+            detail=f"They have some in {quoted(others)}.",
+            hint=f"Adjust there, with system => '{others[0]}'; or import coordinates in this one.",
+        )
+    if survey.system.kind == "local":
+        return error
+    return UndeterminedError(
+        f"nothing is fixed: no observed station has {'a height' if axis else 'a position'} in "
+        f'system "{name}"',
+        detail=f"No observation reaches those that have: {quoted(survey.stations.names[given], 5)}."
+        if given.any()
+        else None,
+        hint="Import the known stations, with fixed set to yes, under the names that the "
+        "observations use.",
+    )
+
+
 def with_weighted(
     survey: Survey,
     rows: ObservationRows,
@@ -63,7 +91,7 @@ def with_weighted(
         value = given[station, axis] - np.where(axis == UP, geoid[station], 0)
         extra = Observations.of(kinds, station[:, None], value, coordinates.sigma[station, axis])
         observations = observations.followed_by(extra)
-        errors = errors.followed_by(ErrorModel(*np.zeros((5, len(station)))))
+        errors = errors.followed_by(ErrorModel.none(len(station)))
     if not errors.depends_on_geometry(observations):
         observations = replace(observations, sigma=standard_deviations(observations, errors, None))
     return observations, errors

@@ -1,9 +1,11 @@
 """Brings heights above sea level and above the ellipsoid onto one footing for an adjustment."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from trigpoint.adjustment.datum import parts
+from trigpoint.adjustment.starting.heights import carry_heights
 from trigpoint.adjustment.survey import LEVELS, UP, VECTORS, Kind, Survey
 from trigpoint.arrays import Bools, Floats
 from trigpoint.errors import MissingDataError, quoted
@@ -27,6 +29,13 @@ class Heights:
     """Whether the coordinate minus `geoid` may be reported as a height above sea level."""
     ellipsoidal_known: Bools
     warnings: list[Message]
+    assumed: Bools = field(default_factory=lambda: np.zeros(1, bool))
+    """Stations whose height only serves to reduce lengths, and is not reported."""
+
+    @property
+    def ignored(self) -> Bools:
+        """(n, 3): the components whose roles in the register do not count."""
+        return np.asarray(self.assumed[:, None] & [False, False, True])
 
 
 def reconcile(
@@ -79,6 +88,44 @@ def reconcile(
         warnings.append(Message("warning.no_geoid_height"))
     given = np.where(np.isnan(sea) & ~known, np.nan, start)
     return Heights(given, start, filled, everywhere, known, warnings)
+
+
+def assume_heights(
+    survey: Survey,
+    heights: Heights,
+    positions: Floats,
+    anchored: Bools,
+    everywhere: bool,
+    mean_height: float | None,
+) -> Heights:
+    """Hang from a mean height the zenith angles that reach no height, or `everywhere` all."""
+    seen = survey.observations
+    unaided = survey.system.kind == "local" and not everywhere
+    if unaided or not seen.are(Kind.ZENITH_ANGLE).any():
+        return heights
+    part = parts(survey, survey.bearing[:, 1])
+    loose = np.isin(part, part[seen.stations[seen.are(Kind.ZENITH_ANGLE), 0]])
+    if not everywhere:
+        direct = seen.stations[seen.are(Kind.HEIGHT, Kind.POSITION), 0]
+        loose &= ~np.isin(part, np.append(part[np.isfinite(heights.start)], part[direct]))
+    if not loose.any():
+        return heights
+    known = np.where(loose & (mean_height is not None), np.nan, heights.start)
+    survey = replace(survey, stations=replace(survey.stations, geoid=heights.geoid))
+    carried = carry_heights(survey, np.column_stack([positions, known]), anchored, mean_height)
+    first = np.zeros(len(part), bool)
+    first[np.unique(part, return_index=True)[1]] = True
+    given = np.where(loose, np.where(first, carried.height, np.nan), heights.given)
+    guessed = survey.stations.names[loose & carried.assumed]
+    warning = Message("warning.height_assumed", stations=listed(guessed, 3), height=carried.level)
+    warn = len(guessed) and mean_height is None and survey.model != "local"
+    return replace(
+        heights,
+        given=given,
+        start=np.where(loose, given, heights.start),
+        warnings=heights.warnings + ([warning] if warn else []),
+        assumed=loose,
+    )
 
 
 def for_reductions(

@@ -9,22 +9,19 @@ from trigpoint.adjustment import engine
 from trigpoint.adjustment.engine import Settings, Solution
 from trigpoint.adjustment.frame import Frame
 from trigpoint.adjustment.survey import (
-    LEVELS,
     UP,
-    Kind,
     Stations,
     Survey,
 )
-from trigpoint.adjustment.weights import ErrorModel, standard_deviations
-from trigpoint.arrays import Floats, Ints
-from trigpoint.errors import MissingDataError
+from trigpoint.adjustment.weights import Balance, ErrorModel, standard_deviations
+from trigpoint.arrays import Bools, Floats, Ints, any_in_row
+from trigpoint.errors import UndeterminedError
 from trigpoint.geodesy.system import System
-from trigpoint.messages import Message
+from trigpoint.messages import Message, listed
 from trigpoint.quality.reliability import OutlierTest
-from trigpoint.server.assembly.control import choose_roles, with_weighted
-from trigpoint.server.assembly.heights import Heights, for_reductions, reconcile
+from trigpoint.server.assembly.control import choose_roles, explain_lack_of_control, with_weighted
+from trigpoint.server.assembly.heights import Heights, assume_heights, for_reductions, reconcile
 from trigpoint.server.assembly.model import (
-    ON_GRID,
     check_kinds,
     choose_model,
     choose_parameters,
@@ -32,12 +29,15 @@ from trigpoint.server.assembly.model import (
     network_is_local,
 )
 from trigpoint.server.assembly.request import AdjustOptions, AdjustRequest
+from trigpoint.server.assembly.selection import Selection
+from trigpoint.server.assembly.sights import with_plumbs
 from trigpoint.server.bridge.database import Row
 from trigpoint.server.register import sources
 from trigpoint.server.register.coordinates import CoordinateRows, read_coordinates
 from trigpoint.server.register.geoid_grids import stated_geoid
 from trigpoint.server.register.network import read_network
 from trigpoint.server.register.observations import (
+    Labels,
     ObservationRows,
     observed_stations,
     read_correlations,
@@ -55,8 +55,10 @@ class Loaded:
     survey: Survey
     """Weighted coordinates follow the register's observations, with an id of -1."""
     errors: ErrorModel
-    direction_sets: np.ndarray
-    """The name of each register observation's set."""
+    labels: Labels
+    """Of the observations that are not weighted coordinates."""
+    unreached: Bools
+    """Stations with a weighted coordinate that no observation bears on."""
     start: Floats
     heights: Heights
     place: Floats
@@ -64,6 +66,8 @@ class Loaded:
     unused: dict[Message, Ints]
     """The ids of the observations that were left out, by reason."""
     warnings: list[Message]
+    systems: list[str]
+    """Those in which the stations have coordinates."""
 
     @property
     def settings(self) -> Settings:
@@ -77,14 +81,26 @@ class Loaded:
         return OutlierTest(self.options.significance, self.options.power)
 
     def solve(self) -> Solution:
-        return engine.adjust(
-            self.survey, self.settings, start=self.start, fallback=self.fallback, weigh=self.weigh
-        )
+        try:
+            return engine.adjust(
+                self.survey,
+                self.settings,
+                start=self.start,
+                fallback=self.fallback,
+                weigh=self.weigh,
+            )
+        except UndeterminedError as error:
+            raise explain_lack_of_control(error, self.survey, self.systems) from None
 
     @property
     def weigh(self) -> typing.Callable[[Frame, Ints], Floats] | None:
         """For the engine: None when `survey` holds final sigmas."""
         observations, errors = self.survey.observations, self.errors
+        if self.options.weighting != "stated":
+            balance = Balance(self.options.lee_length, self.options.weighting == "lee_from_sigmas")
+            return lambda frame, kept: balance.apply(
+                observations, standard_deviations(observations, errors, frame)
+            )[kept]
         if not errors.depends_on_geometry(observations):
             return None
         return lambda frame, kept: standard_deviations(
@@ -130,15 +146,19 @@ def load_survey(
     if subset.observations is not None:
         touched = observed_stations(subset)
         names = touched if names is None else list(set(names).intersection(touched))
-    system, warnings = choose_system(request.network, names, options.set_name, system)
+    system, systems, warnings = choose_system(request.network, names, options.set_name, system)
     stations = read_stations(request.network, names)
     coordinates = read_coordinates(request.network, names, stations, system, options.set_name)
-    rows, unused = _usable(read_observations(subset, names, stations), system, options, planned)
+    measured = read_observations(subset, names, stations)
+    chosen = Selection(measured, stations.names, coordinates, system, options, planned)
+    rows, unused = chosen.rows, chosen.unused
     correlations = read_correlations(request.network, rows.observations)
     if propose:
         rows = propose(rows, stations, coordinates, system)
     if not len(rows.observations):
-        raise _nothing_to_adjust(request, unused)
+        raise chosen.nothing_left(request.network)
+    rows = with_plumbs(rows)
+    warnings += chosen.warnings
     warnings += [
         Message("warning.observations_left_out", count=len(ids), reason=why)
         for why, ids in unused.items()
@@ -164,6 +184,17 @@ def load_survey(
     has_height = np.isfinite(coordinates.height) | np.isfinite(coordinates.ellipsoidal_height)
     anchored = (held | datum | weighted)[:, UP] & has_height
     heights = reconcile(survey, coordinates, geoid, anchored, planned)
+    if not planned:
+        heights = assume_heights(
+            survey,
+            heights,
+            coordinates.position,
+            anchored,
+            chosen.heights_assumed,
+            options.mean_height,
+        )
+        held, datum, weighted = (roles & ~heights.ignored for roles in (held, datum, weighted))
+        held[:, UP] |= heights.assumed & np.isfinite(heights.given)
     start, assumed = for_reductions(
         survey, heights.start, heights.geoid, options.mean_height, planned
     )
@@ -174,6 +205,11 @@ def load_survey(
     observations, errors = with_weighted(
         survey, rows, weighted & known & ~held, given, coordinates, heights.geoid
     )
+    unreached = any_in_row(weighted & known & ~held & ~survey.observed)
+    if unreached.any():
+        warnings.append(
+            Message("warning.weighted_not_reached", stations=listed(stations.names[unreached]))
+        )
     stations_given = Stations(stations.names, given, held & known, datum & known, heights.geoid)
     return Loaded(
         network=network,
@@ -181,45 +217,12 @@ def load_survey(
         planned=planned,
         survey=replace(survey, stations=stations_given, observations=observations),
         errors=errors,
-        direction_sets=rows.labels.direction_set,
+        labels=rows.labels,
+        unreached=unreached,
         start=np.column_stack([coordinates.position, start]),
         heights=heights,
         place=stations.place,
         unused=unused,
         warnings=warnings + heights.warnings + assumed,
-    )
-
-
-def _usable(
-    rows: ObservationRows, system: System, options: AdjustOptions, planned: bool
-) -> tuple[ObservationRows, dict[Message, Ints]]:
-    seen, own_system = rows.observations, rows.labels.system
-    foreign = seen.are(*ON_GRID, Kind.NORTH, Kind.EAST)
-    foreign[foreign] = [name not in (None, system.name) for name in own_system[foreign]]
-    reasons = {
-        Message("reason.planned"): np.isnan(seen.value[:, 0]) & (not planned),
-        Message("reason.other_system", system=system.name): foreign,
-        Message("reason.not_a_height"): ~seen.are(*LEVELS) & (options.dimensions == 1),
-        Message("reason.only_for_heights"): seen.are(*LEVELS, Kind.ZENITH_ANGLE)
-        & (options.dimensions == 2),
-    }
-    usable, unused = np.ones(len(seen), bool), {}
-    for reason, left in reasons.items():
-        if np.any(left & usable):
-            unused[reason] = seen.ids[left & usable]
-            usable &= ~left
-    along_axes = seen.are(Kind.NORTH, Kind.EAST)
-    seen.value[along_axes] *= system.unit if system.kind in ("projected", "local") else np.pi / 180
-    return rows.take(usable), unused
-
-
-def _nothing_to_adjust(request: AdjustRequest, unused: dict[Message, Ints]) -> MissingDataError:
-    detail = "; ".join(f"{len(ids)} are {why}" for why, ids in unused.items())
-    return MissingDataError(
-        f'network "{request.network}" has no observations to adjust here',
-        detail=f"{detail}."
-        if detail
-        else "An observation counts if it is enabled and all its stations are in the subset.",
-        hint="For planned observations call trigpoint.preanalyse; for GNSS positions under "
-        "several origins, trigpoint.unify.",
+        systems=systems,
     )

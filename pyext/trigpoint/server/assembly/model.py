@@ -42,8 +42,11 @@ def network_is_local(network: str) -> bool:
 
 def choose_system(
     network: str, names: list[str] | None, set_name: str, named: System | None
-) -> tuple[System, list[Message]]:
-    """The named system; else the one that has fixed or datum stations; else the only one."""
+) -> tuple[System, list[str], list[Message]]:
+    """The named system; else the one that has fixed or datum stations; else the only one.
+
+    Also the names of all that have coordinates.
+    """
     rows = query(
         f"""SELECT system, bool_or({_FLAGGED}) AS flagged FROM trigpoint.coordinate
             WHERE {among("station", names)} AND set_name = $set_name GROUP BY 1 ORDER BY 1""",
@@ -57,21 +60,24 @@ def choose_system(
             hint="Look at the column set_name of trigpoint.coordinate.",
         )
     flagged = [row["system"] for row in rows if row["flagged"]]
+    present = [row["system"] for row in rows]
     if named is not None:
         ignored = flagged and named.name not in flagged
         note = Message("warning.fixed_in_other_systems", systems=listed(flagged))
-        return named, [note] if ignored else []
-    candidates = flagged or [row["system"] for row in rows] or ["local"]
+        return named, present, [note] if ignored else []
+    candidates = flagged or present or ["local"]
     if len(candidates) > 1:
         raise InvalidInputError(
             f'network "{network}" has coordinates in {quoted(candidates)}',
             hint=f"Say which to adjust in: system => '{candidates[0]}', or set network.system.",
         )
-    return load_system(candidates[0]), []
+    return load_system(candidates[0]), present, []
 
 
 def choose_model(name: str | None, system: System, observations: Observations) -> Model:
-    possible = _MODELS[system.kind]
+    possible = [
+        model for model in _MODELS[system.kind] if model != "local" or not system.axes.mirrored
+    ]
     if name is None:
         spatial = observations.are(*VECTORS, Kind.ZENITH_ANGLE).any()
         return "geocentric" if spatial and "geocentric" in possible else possible[0]

@@ -8,6 +8,7 @@ from trigpoint.server.register.stations import Subset
 
 DEFAULT_TOLERANCE = 0.2
 
+Weighting = Literal["stated", "lee", "lee_from_sigmas"]
 Unknown = Literal[
     "scale",
     "rotation",
@@ -43,6 +44,8 @@ class AdjustOptions:
     scale_by_sigma0: bool = False
     exaggeration: float | None = None
     threads: int = 1
+    weighting: Weighting = "stated"
+    lee_length: float | None = None
 
     def __post_init__(self) -> None:
         require("max_iterations", self.max_iterations >= 1, "at least 1")
@@ -55,6 +58,9 @@ class AdjustOptions:
         require("power", 0.5 <= self.power < 1, "at least 0.5 and under 1")
         require("exaggeration", self.exaggeration is None or self.exaggeration > 0, "positive")
         require("threads", 1 <= self.threads <= 64, "from 1 to 64")
+        if self.lee_length is not None:
+            require("lee_length", self.weighting == "lee", 'left out, unless "weighting" is "lee"')
+            require("lee_length", self.lee_length > 0, "positive")
 
 
 @dataclass(frozen=True)

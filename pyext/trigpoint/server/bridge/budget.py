@@ -167,7 +167,9 @@ def _limit() -> int:
     """In bytes. It is kept in a table, since any role could change a setting with SET."""
     rows = plpy.execute("SELECT memory_limit_mb FROM trigpoint.setting")
     chosen: int | None = rows[0]["memory_limit_mb"] if rows else None
-    return chosen * _MIB if chosen else int(_DEFAULT_SHARE * _server_memory())
+    return (
+        min(chosen * _MIB, _server_memory()) if chosen else int(_DEFAULT_SHARE * _server_memory())
+    )
 
 
 def _server_memory() -> int:

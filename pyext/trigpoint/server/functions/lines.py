@@ -68,7 +68,7 @@ def _describe(system: System, start: Point, end: Point) -> Row:
     locate(system, *start)
     locate(system, *end)
     assert system.projection is not None
-    line = grid_line(system.projection, *start, *end)
+    line = grid_line(system.projection, *start, *end, system.axes)
     return {
         "grid_distance": line.grid_length,
         "scale_ppm": (line.scale - 1) * 1e6,

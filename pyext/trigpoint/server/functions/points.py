@@ -28,8 +28,8 @@ def project(latitude: object, longitude: object, name: str) -> Row:
     lat, lon = geographic_point(latitude, longitude)
     north, east = projection.forward(lat, lon)
     locate(system, north, east)
-    return {"north": north / system.unit, "east": east / system.unit} | _factors(
-        projection, lat, lon
+    return {"north": system.axes.stored(north), "east": system.axes.stored(east)} | _factors(
+        system, lat, lon
     )
 
 
@@ -38,7 +38,7 @@ def unproject(north: object, east: object, name: str) -> Row:
     system = load_system(name)
     lat, lon = locate(system, *grid_point(system, north, east))
     degrees = {"latitude": np.degrees(lat), "longitude": np.degrees(lon)}
-    return degrees | _factors(projection_of(system), lat, lon)
+    return degrees | _factors(system, lat, lon)
 
 
 @entry
@@ -118,9 +118,8 @@ def geographic_point(latitude: object, longitude: object) -> tuple[Floats, Float
 
 def grid_point(system: System, north: object, east: object) -> tuple[Floats, Floats]:
     """Checked arguments in the system's unit, as metres."""
-    return np.array(number("north", north) * system.unit), np.array(
-        number("east", east) * system.unit
-    )
+    grid = system.axes.metres(np.array([number("north", north), number("east", east)]))
+    return np.array(grid[0]), np.array(grid[1])
 
 
 def locate(system: System, north: Floats, east: Floats) -> tuple[Floats, Floats]:
@@ -136,10 +135,11 @@ def locate(system: System, north: Floats, east: Floats) -> tuple[Floats, Floats]
     return lat, lon
 
 
-def _factors(projection: Projection, lat: Floats, lon: Floats) -> Row:
+def _factors(system: System, lat: Floats, lon: Floats) -> Row:
+    projection = projection_of(system)
     return {
         "scale_factor": scale_factor(projection, lat, lon),
-        "convergence": np.degrees(convergence(projection, lat, lon)),
+        "convergence": np.degrees(convergence(projection, lat, lon, system.axes)),
     }
 
 

@@ -79,6 +79,17 @@ def is_unified(network: str, system: System) -> bool:
     )
 
 
+def comes_from_unification(network: str, set_name: str) -> bool:
+    return set_name == UNIFIED or bool(
+        query(
+            """SELECT 1 FROM trigpoint.publication
+               WHERE (network, set_name, task) = ($network, $set_name, 'unify')""",
+            network=network,
+            set_name=set_name,
+        )
+    )
+
+
 def _no_such_set(network: str, system: System, set_name: str) -> MissingDataError:
     sets = scalar(
         """SELECT string_agg(DISTINCT format('"%s" in %s', set_name, system), ', ')

@@ -70,7 +70,7 @@ def read_coordinates(
             np.where(np.isnan(implied), ellipsoidal, implied),
         )
     elif system.kind != "geographic":
-        place = place * system.unit
+        place = system.axes.metres(place)
     bits: Any = np.nan_to_num(spread("flags")).astype(int) >> np.arange(len(_FLAGS)) & 1 == 1
     return CoordinateRows(
         place, height, ellipsoidal, spread(*others[2:]), bits[:, :3], bits[:, 3:6], bits[:, 6]

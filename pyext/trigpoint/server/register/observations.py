@@ -23,7 +23,15 @@ from trigpoint.server.bridge.database import query, read_columns, scalar
 from trigpoint.server.register.stations import StationRows, Subset, among
 
 _COVARIANCE = ("cxx", "cyy", "czz", "cxy", "cxz", "cyz")
-_RARE_NUMBERS = ("instrument_height", "target_height", "centring", "route_length", "repetitions")
+_RARE_NUMBERS = (
+    "instrument_height",
+    "target_height",
+    "centring",
+    "target_centring",
+    "route_length",
+    "repetitions",
+    "face",
+)
 _RARE_TEXTS = ("backsight", "instrument", "system")
 _KINDS = {kind.label: int(kind) for kind in Kind}
 _COMPONENTS = {"value": 0, "x": 0, "y": 1, "z": 2}
@@ -35,6 +43,8 @@ class Labels(Table):
 
     direction_set: np.ndarray
     system: np.ndarray
+    face: Floats
+    """1, 2 or NaN."""
 
 
 @dataclass(frozen=True)
@@ -45,11 +55,18 @@ class ObservationRows:
     errors: ErrorModel
     labels: Labels
 
-    def take(self, chosen: Bools) -> "ObservationRows":
-        if chosen.all():
+    def take(self, chosen: Ints | Bools) -> "ObservationRows":
+        if chosen.dtype == bool and chosen.all():
             return self
         return ObservationRows(
             self.observations.take(chosen), self.errors.take(chosen), self.labels.take(chosen)
+        )
+
+    def followed_by(self, other: "ObservationRows") -> "ObservationRows":
+        return ObservationRows(
+            self.observations.followed_by(other.observations),
+            self.errors.followed_by(other.errors),
+            self.labels.followed_by(other.labels),
         )
 
 
@@ -106,13 +123,14 @@ def read_observations(
     observations.heights[:] = np.nan_to_num(raised)
     _number_sets(observations, row)
 
-    rows = ObservationRows(observations, errors, Labels(row["direction_set"], row["system"]))
+    rows = ObservationRows(
+        observations, errors, Labels(row["direction_set"], row["system"], row["face"])
+    )
     inside = all_in_row(ends != -2)
     if np.all(np.diff(row["id"]) > 0):
         return rows.take(inside)
     order = np.argsort(row["id"])
-    order = order[inside[order]]
-    return ObservationRows(observations.take(order), errors.take(order), rows.labels.take(order))
+    return rows.take(order[inside[order]])
 
 
 def _read(subset: Subset, names: list[str] | None) -> dict[str, Any]:
@@ -177,6 +195,7 @@ def _weigh(observations: Observations, row: dict[str, Any]) -> ErrorModel:
         observations.sigma[full] = sigma.T
         observations.correlation[full] = (covariances / (sigma[[0, 0, 1]] * sigma[[1, 2, 2]])).T
     ppm, centring = np.where(full, 0, row["ppm"]), row["centring"].copy()
+    at_target = np.where(np.isnan(row["target_centring"]), centring, row["target_centring"])
     repetitions = np.nan_to_num(row["repetitions"], nan=1)
     least_reading, eccentricity = np.zeros((2, count))
 
@@ -189,6 +208,7 @@ def _weigh(observations: Observations, row: dict[str, Any]) -> ErrorModel:
         ]
         ppm[own & np.isnan(ppm)] = figure["distance_ppm"]
         centring[own & np.isnan(centring)] = figure["centring"]
+        at_target[own & np.isnan(at_target)] = figure["target_centring"]
         if figure["least_reading"] > 0:
             lee = own & observations.are(Kind.ANGLE)
             least_reading[lee] = figure["least_reading"] * ARCSECOND
@@ -203,7 +223,12 @@ def _weigh(observations: Observations, row: dict[str, Any]) -> ErrorModel:
             hint="Set its sigma, or complete the instrument. Levelling also needs a route_length.",
         )
     return ErrorModel(
-        np.nan_to_num(ppm) * 1e-6, np.nan_to_num(centring), least_reading, eccentricity, repetitions
+        np.nan_to_num(ppm) * 1e-6,
+        np.nan_to_num(centring),
+        np.nan_to_num(np.where(np.isnan(at_target), centring, at_target)),
+        least_reading,
+        eccentricity,
+        repetitions,
     )
 
 

@@ -7,6 +7,7 @@ import plpy
 
 from trigpoint.arrays import Floats
 from trigpoint.errors import InvalidInputError
+from trigpoint.geodesy.axes import Axes
 from trigpoint.geodesy.ellipsoid import Ellipsoid
 from trigpoint.geodesy.proj_string import ProjString
 from trigpoint.progress import tick
@@ -63,14 +64,15 @@ class ForeignProjection:
     ellipsoid: Ellipsoid
     system: str
     definition: str
-    unit: float
+    axes: Axes
 
     def forward(self, lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
         x, y = self._convert(np.degrees(lon), np.degrees(lat), self._geographic, self.definition)
-        return y * self.unit, x * self.unit
+        return self.axes.metres(y), self.axes.metres(x)
 
     def inverse(self, north: Floats, east: Floats) -> tuple[Floats, Floats]:
-        x, y = self._convert(east / self.unit, north / self.unit, self.definition, self._geographic)
+        east, north = self.axes.stored(east), self.axes.stored(north)
+        x, y = self._convert(east, north, self.definition, self._geographic)
         return np.radians(y), np.radians(x)
 
     @property

@@ -10,6 +10,7 @@ import numpy as np
 from trigpoint.arrays import Floats
 from trigpoint.errors import InvalidInputError
 from trigpoint.geodesy.angles import ARCSECOND, wrap
+from trigpoint.geodesy.axes import Axes, stated_directions
 from trigpoint.geodesy.datum_shift import KOREAN_1985_TO_KOREA_2000
 from trigpoint.geodesy.ellipsoid import BESSEL, ELLIPSOIDS, GRS80, Ellipsoid
 from trigpoint.geodesy.proj_string import ProjString
@@ -50,9 +51,7 @@ class Reference:
 
     @property
     def axes(self) -> tuple[str, ...]:
-        """The directions of the horizontal axes, where the row states them."""
-        own = re.split(r"PROJECTION\[|CONVERSION\[", self.wkt)[-1].lower()
-        return tuple(re.findall(r'axis\["[^"]*", *(north|south|east|west)', own)[:2])
+        return stated_directions(self.wkt)
 
     @property
     def north_first(self) -> bool:
@@ -73,6 +72,7 @@ def load_system(name: str) -> System:
     if row["kind"] == "local":
         return LOCAL
     projection: Projection | None = None
+    axes = Axes(row["unit_metres"])
     if row["projection"]:
         projection = _own_projection(row)
         ellipsoid = projection.ellipsoid
@@ -80,14 +80,11 @@ def load_system(name: str) -> System:
         reference = read_reference(row["srid"])
         ellipsoid = _ellipsoid(row["system"], reference)
         if row["kind"] == "projected":
-            peer = ForeignProjection(
-                ellipsoid, row["system"], reference.definition, row["unit_metres"]
-            )
+            axes = Axes.of(axes.unit, reference.wkt, str(reference.proj))
+            peer = ForeignProjection(ellipsoid, row["system"], reference.definition, axes)
             projection = _fastest(peer, reference.proj.native(ellipsoid))
     meridian = _OLD_KOREAN_MERIDIAN if row["old_longitudes"] else 0.0
-    return System(
-        row["system"], row["kind"], row["srid"], ellipsoid, projection, row["unit_metres"], meridian
-    )
+    return System(row["system"], row["kind"], row["srid"], ellipsoid, projection, axes, meridian)
 
 
 def read_reference(srid: int | None) -> Reference:
@@ -138,7 +135,7 @@ def _as_geometry(system: System, reference: Reference, lat: Floats, lon: Floats)
     """The x and y, and z if geocentric, that a geometry in the system's SRID has."""
     assert system.ellipsoid is not None
     if system.projection is not None:
-        return np.asarray(np.column_stack(system.projection.forward(lat, lon)[::-1]) / system.unit)
+        return system.axes.stored(np.column_stack(system.projection.forward(lat, lon)[::-1]))
     if system.kind == "geocentric":
         return system.ellipsoid.to_geocentric(lat, lon, np.zeros_like(lat))
     degrees: Floats = np.degrees(np.column_stack([wrap(lon), lat]))

@@ -8,6 +8,7 @@ import numpy as np
 from trigpoint.messages import Message
 from trigpoint.server.bridge.database import Row, query, warn
 from trigpoint.server.register import sources
+from trigpoint.server.register.passed_over import PassedOver
 from trigpoint.server.storage.columns import Column, Words, bigints, repeated
 from trigpoint.server.storage.tables import copy_result, insert
 
@@ -61,6 +62,22 @@ def store_omissions(
         _store_left_out(result_id, reason, station=names.at(chosen.astype(np.intp)))
     for reason, ids in observations.items():
         _store_left_out(result_id, reason, observation_id=bigints(ids))
+
+
+def store_passed_over(result_id: int, passed: PassedOver) -> None:
+    insert(
+        "result_passed_over",
+        result_id=result_id,
+        disabled=passed.disabled,
+        not_chosen=passed.not_chosen,
+    )
+    for reason, ids in passed.listed.items():
+        _store_left_out(result_id, reason, observation_id=bigints(ids))
+
+
+def store_checks(result_id: int, checks: Sequence[Message]) -> None:
+    for check in checks:
+        store_message(result_id, "check", check)
 
 
 def _store_left_out(result_id: int, reason: Message, **column: Column) -> None:

@@ -32,6 +32,8 @@ _MEASURED = "kind IN ('baseline', 'height_difference') AND num_nonnulls(value, d
 class LoopOptions:
     significance: float = 0.001
     set_name: str = "registered"
+    geoid_grid: str | None = None
+    geoid_height: float | None = None
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,11 @@ def run(
         network, system, stations=stations, observations=observations, area=area
     )
     settings = AdjustOptions(
-        options.set_name, significance=options.significance, baselines_in_datum=True
+        options.set_name,
+        significance=options.significance,
+        geoid_grid=options.geoid_grid,
+        geoid_height=options.geoid_height,
+        baselines_in_datum=True,
     )
     return perform(partial(read, request, settings), compute, partial(rows, options))
 

@@ -42,6 +42,7 @@ def rows(loaded: Loaded, outcome: tuple[PairPrecision, float]) -> list[Row]:
     scaled = loaded.options.scale_by_sigma0 and bool(np.isfinite(sigma0))
     scale = sigma0 if scaled else 1.0
     relative = Ellipses.of(pair.relative[None] * scale**2)
+    azimuth = np.degrees(loaded.survey.system.axes.azimuth(relative.azimuth[0])) % 180
     return [
         {
             "distance": pair.distance,
@@ -50,7 +51,7 @@ def rows(loaded: Loaded, outcome: tuple[PairPrecision, float]) -> list[Row]:
             "sigma_height_difference": np.sqrt(np.maximum(pair.relative[UP, UP], 0)) * scale,
             "semi_major": relative.semi_major[0],
             "semi_minor": relative.semi_minor[0],
-            "azimuth": np.degrees(relative.azimuth[0]) if relative.semi_major[0] > 0 else None,
+            "azimuth": azimuth if relative.semi_major[0] > 0 else None,
             "covariance": pair.covariance * scale**2,
             "scaled_by_sigma0": scaled,
         }

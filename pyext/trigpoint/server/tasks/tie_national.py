@@ -85,7 +85,9 @@ def read(request: TieRequest, options: UnifyOptions) -> TieInputs:
     require_stations(network, request.held or [])
     national = read_set(network, system, request.national_set)
     given = np.full(len(regional.stations), _UNKNOWN)
-    given[regional.stations.index(national.stations)] = national.xyz[:, :2] @ (1j, 1) * system.unit
+    given[regional.stations.index(national.stations)] = system.axes.metres(
+        national.xyz[:, :2] @ (1j, 1)
+    )
     return TieInputs(request, regional, given)
 
 
@@ -156,14 +158,14 @@ def _store_tie(result_id: int, inputs: Inputs, set_name: str, given: Complexes, 
         held=np.isfinite(held).sum(),
         d_north=shift.real,
         d_east=shift.imag,
-        rotation_arcsec=cmath.phase(motion.factor) / ARCSECOND,
+        rotation_arcsec=cmath.phase(motion.factor) * system.axes.sense / ARCSECOND,
         scale_ppm=(abs(motion.factor) - 1) * 1e6,
         max_misfit=np.abs(motion(regional[at]) - national[at]).max(),
     )
     columns = {}
     for prefix, points in (
-        ("regional", regional / system.unit),
-        ("national", national / system.unit),
+        ("regional", system.axes.stored(regional)),
+        ("national", system.axes.stored(national)),
         ("d", regional - national),
         ("check", np.where(np.isfinite(held), _UNKNOWN, national - given)),
     ):

@@ -50,9 +50,10 @@ def read(adjustment_id: int, columns: list[str]) -> tuple[Loaded, list[Label]]:
             {name: name for name in stored},
             ids=seen.ids[seen.ids >= 0],
         )
-        at = np.searchsorted(seen.ids[seen.ids >= 0], row["id"])
+        order, real = np.argsort(row["id"]), seen.ids >= 0
+        at = order[np.searchsorted(row["id"], seen.ids[real], sorter=order)]
         for name in stored:
-            labels[name][at] = row[name]
+            labels[name][real] = np.array(row[name], object)[at]
     labels["kind"][seen.ids < 0] = "weighted coordinate"
     return loaded, list(zip(*labels.values(), strict=True))
 

@@ -5,11 +5,11 @@ from typing import Any
 
 from trigpoint.adjustment.engine import Solution
 from trigpoint.quality.assessment import Assessment, assess
-from trigpoint.server.assembly.loading import Loaded, load_survey
 from trigpoint.server.assembly.request import AdjustOptions, AdjustRequest
 from trigpoint.server.bridge.dispatch import entry
 from trigpoint.server.bridge.options import read_options
 from trigpoint.server.steps import perform
+from trigpoint.server.tasks.adjust.read import Inputs, read
 from trigpoint.server.tasks.adjust.store import store
 
 
@@ -17,10 +17,10 @@ from trigpoint.server.tasks.adjust.store import store
 def run(arguments: dict[str, Any], planned: bool = False) -> int:
     request = AdjustRequest(**arguments)
     options = read_options(AdjustOptions, request.options)
-    read = partial(load_survey, request, options, planned)
-    return perform(read, compute, partial(store, request), options.threads)
+    return perform(partial(read, request, options, planned), compute, store, options.threads)
 
 
-def compute(loaded: Loaded) -> tuple[Solution, Assessment]:
+def compute(inputs: Inputs) -> tuple[Solution, Assessment]:
+    loaded = inputs.loaded
     solution = loaded.solve()
     return solution, assess(solution, loaded.test, loaded.options.scale_by_sigma0)

@@ -10,12 +10,11 @@ from trigpoint.adjustment.kinds import PARAMETERS
 from trigpoint.adjustment.survey import ANGULAR, COORDINATES, UP, Kind
 from trigpoint.arrays import Bools, Floats, all_in_row, any_in_row
 from trigpoint.geodesy.angles import ARCSECOND, wrap
-from trigpoint.messages import Message, listed
+from trigpoint.messages import Message
 from trigpoint.quality.assessment import Assessment
 from trigpoint.quality.precision import Ellipses
 from trigpoint.quality.reliability import sigma0_limits
 from trigpoint.server.assembly.loading import Loaded
-from trigpoint.server.assembly.request import AdjustRequest
 from trigpoint.server.register.systems import to_map
 from trigpoint.server.storage.columns import (
     FloatArrays,
@@ -27,8 +26,15 @@ from trigpoint.server.storage.columns import (
     paths,
     texts,
 )
-from trigpoint.server.storage.result import begin_result, store_omissions
+from trigpoint.server.storage.result import (
+    begin_result,
+    store_checks,
+    store_omissions,
+    store_passed_over,
+)
 from trigpoint.server.storage.tables import copy_result, insert
+from trigpoint.server.tasks.adjust.doubts import warnings_of
+from trigpoint.server.tasks.adjust.read import Inputs
 
 _ROLES = ("adjusted", "datum", "weighted", "partly fixed", "fixed")
 _KINDS = [kind.label for kind in Kind]
@@ -44,33 +50,32 @@ class _Placed:
     true_axes: Floats
 
 
-def store(request: AdjustRequest, loaded: Loaded, outcome: tuple[Solution, Assessment]) -> int:
-    solution, assessment = outcome
-    task = "preanalyse" if loaded.planned else "adjust"
-    warnings = _warnings(request, loaded, solution)
+def store(inputs: Inputs, outcome: tuple[Solution, Assessment]) -> int:
+    (solution, assessment), loaded = outcome, inputs.loaded
+    task, placed = "preanalyse" if loaded.planned else "adjust", _place(loaded, solution)
+    warnings = warnings_of(inputs, solution, _shift(loaded, solution), placed.on_map)
     result_id = begin_result(
-        loaded.network, task, asdict(request), asdict(loaded.options), warnings
+        loaded.network, task, asdict(inputs.request), asdict(loaded.options), warnings
     )
-    names, placed = Words(solution.survey.stations.names.tolist()), _place(loaded, solution)
+    names = Words(solution.survey.stations.names.tolist())
     ellipses = _store_stations(result_id, loaded, solution, assessment, names, placed)
-    _store_observations(result_id, solution, assessment, names, placed)
+    _store_observations(result_id, loaded, solution, assessment, names, placed)
     _store_parameters(result_id, loaded, solution, assessment, names)
-    _store_omissions(result_id, loaded, solution, names)
+    _store_omissions(result_id, inputs, solution, names)
     _store_summary(result_id, loaded, solution, assessment, ellipses)
+    store_checks(result_id, inputs.agreement.checks)
     return result_id
 
 
-def _warnings(request: AdjustRequest, loaded: Loaded, solution: Solution) -> list[Message]:
-    survey = solution.survey
-    names, warnings = survey.stations.names, loaded.warnings + solution.warnings
-    warnings += [
-        Message("warning.stations_left_out", stations=listed(names[f.stations]), reason=f.reason)
-        for f in solution.omitted
-    ]
-    control = {*(request.fixed or ()), *(request.datum or ())}
-    if control and (idle := control.difference(names[any_in_row(survey.observed)])):
-        warnings.append(Message("warning.control_not_reached", stations=listed(sorted(idle))))
-    return warnings
+def _shift(loaded: Loaded, solution: Solution) -> Floats:
+    """Adjusted minus given."""
+    survey, frame, given = solution.survey, solution.state.frame, loaded.survey.stations.given
+    shift = frame.shift_from(given)
+    if survey.system.kind == "projected":
+        shift[:, :UP] = frame.grid - given[:, :UP]
+    return np.where(
+        survey.observed & ~loaded.heights.ignored & (solution.iterations > 0), shift, np.nan
+    )
 
 
 def _store_summary(
@@ -149,7 +154,7 @@ def _place(loaded: Loaded, solution: Solution) -> _Placed:
         frame = CurvedFrame(frame.coordinates, system, "plane", np.zeros(len(grid), bool))
     geodetic = np.where(settled, wrap(frame.geodetic), np.nan)
     on_map = np.where(settled, np.column_stack(to_map(system, *geodetic.T)), loaded.place)
-    return _Placed(grid / system.unit, geodetic, on_map, frame.true_axes)
+    return _Placed(system.axes.stored(grid), geodetic, on_map, frame.true_axes)
 
 
 def _true_azimuth(azimuth: Floats, true_axes: Floats) -> Floats:
@@ -158,13 +163,15 @@ def _true_azimuth(azimuth: Floats, true_axes: Floats) -> Floats:
     return np.asarray(np.degrees(np.arctan2(east, north)) % 180)
 
 
-def _roles(solution: Solution) -> np.ndarray:
+def _roles(solution: Solution, ignored: Bools) -> np.ndarray:
     survey = solution.survey
-    held = np.any(survey.stations.held & survey.observed, axis=1)
+    held = np.any(survey.stations.held & survey.observed & ~ignored, axis=1)
     weighted = np.zeros(len(held), bool)
     weighted[survey.observations.stations[survey.observations.are(*COORDINATES), 0]] = True
     datum = np.any(survey.stations.datum & survey.unknown, axis=1) & (solution.defect > 0)
-    return np.select([held & ~any_in_row(survey.unknown), held, weighted, datum], [4, 3, 2, 1], 0)
+    return np.select(
+        [held & ~any_in_row(survey.unknown & ~ignored), held, weighted, datum], [4, 3, 2, 1], 0
+    )
 
 
 def _store_stations(
@@ -176,7 +183,7 @@ def _store_stations(
     placed: _Placed,
 ) -> Ellipses:
     survey, frame, heights = solution.survey, solution.state.frame, loaded.heights
-    estimated, covariance = survey.unknown, assessment.covariances
+    estimated, covariance = survey.unknown & ~heights.ignored, assessment.covariances
     horizontal = any_in_row(estimated[:, :UP])
     ellipses = Ellipses.of(np.where(horizontal[:, None, None], covariance[:, :UP, :UP], np.nan))
     sigma = np.where(estimated, np.sqrt(np.maximum(np.einsum("nii->ni", covariance), 0)), np.nan)
@@ -184,13 +191,11 @@ def _store_stations(
     third = np.where(
         (survey.observed | survey.stations.held)[:, UP], frame.coordinates[:, UP], np.nan
     )
+    third = np.where(heights.assumed, np.nan, third)
     if not measured:
         third = np.where(np.isnan(heights.given), np.nan, third)
     ellipsoidal = np.where(heights.ellipsoidal_known, third, np.nan)
-    shift = frame.shift_from(loaded.survey.stations.given)
-    if survey.system.kind == "projected":
-        shift[:, :UP] = frame.grid - loaded.survey.stations.given[:, :UP]
-    shift = np.where(survey.observed & measured, shift, np.nan)
+    shift = _shift(loaded, solution)
     ecef = np.full_like(shift, np.nan)
     if survey.system.ellipsoid is not None:
         ecef = survey.system.ellipsoid.to_geocentric(
@@ -209,7 +214,7 @@ def _store_stations(
         ),
         "semi_major": ellipses.semi_major,
         "semi_minor": ellipses.semi_minor,
-        "azimuth": np.degrees(ellipses.azimuth),
+        "azimuth": np.degrees(survey.system.axes.azimuth(ellipses.azimuth)) % 180,
         "true_azimuth": _true_azimuth(ellipses.azimuth, placed.true_axes),
         "cep": ellipses.cep,
         "r95": ellipses.radius(0.95),
@@ -220,7 +225,7 @@ def _store_stations(
         result_id,
         ordinal=integers(used),
         station=names.at(used),
-        role=Words(_ROLES).at(_roles(solution)[used]),
+        role=Words(_ROLES).at(_roles(solution, heights.ignored)[used]),
         geom=Shapes(placed.on_map[used]),
         **{name: floats(values[used]) for name, values in figures.items()},
     )
@@ -228,7 +233,12 @@ def _store_stations(
 
 
 def _store_observations(
-    result_id: int, solution: Solution, assessment: Assessment, names: Words, placed: _Placed
+    result_id: int,
+    loaded: Loaded,
+    solution: Solution,
+    assessment: Assessment,
+    names: Words,
+    placed: _Placed,
 ) -> None:
     seen, checks, system = (
         solution.survey.observations,
@@ -236,13 +246,16 @@ def _store_observations(
         solution.survey.system,
     )
     angular: Bools = seen.are(*ANGULAR)[seen.row_owner]
-    unit = np.where(angular, np.pi / 180, 1.0)
-    along_axes = system.unit if system.kind in ("projected", "local") else np.pi / 180
-    unit[seen.are(Kind.NORTH, Kind.EAST)[seen.row_owner]] = along_axes
+    as_read = seen.value.copy()
+    turned = np.flatnonzero(loaded.labels.face == 2)
+    as_read[np.isin(solution.kept, turned) & seen.are(Kind.DIRECTION)] += np.pi
+    as_read[seen.are(*ANGULAR)] /= np.pi / 180
+    along_axes = seen.are(Kind.NORTH, Kind.EAST)
+    as_read[along_axes] = system.to_stored(as_read[along_axes])
     small_unit = np.where(angular, ARCSECOND, 1.0)
     # The view adjusted_observation reads the figures by their place in this list.
     figures = [
-        seen.by_row(seen.value) / unit,
+        seen.by_row(as_read),
         solution.residuals / small_unit,
         seen.by_row(seen.sigma) / small_unit,
         checks.sigma_residual / small_unit,
@@ -254,7 +267,11 @@ def _store_observations(
     lines, relative = assessment.lines, assessment.relative
     start, end, backsight = seen.stations.T
     ellipse = np.full((4, len(seen)), np.nan)
-    ellipse[:3, lines] = relative.semi_major, relative.semi_minor, np.degrees(relative.azimuth)
+    ellipse[:3, lines] = (
+        relative.semi_major,
+        relative.semi_minor,
+        np.degrees(system.axes.azimuth(relative.azimuth)) % 180,
+    )
     ellipse[3, lines] = _true_azimuth(relative.azimuth, placed.true_axes[start[lines]])
     copy_result(
         "result_observation",
@@ -282,7 +299,7 @@ def _store_parameters(
     sets, shared = len(unknowns.set_nodes), len(unknowns.parameters)
     directions = np.flatnonzero(unknowns.observation_set >= 0)
     set_names = np.full(sets + shared, None)
-    set_names[unknowns.observation_set[directions]] = loaded.direction_sets[
+    set_names[unknowns.observation_set[directions]] = loaded.labels.direction_set[
         solution.kept[directions]
     ]
     unit = np.array([ARCSECOND if PARAMETERS[p].is_angle else 1e-6 for p in unknowns.parameters])
@@ -299,8 +316,8 @@ def _store_parameters(
     )
 
 
-def _store_omissions(result_id: int, loaded: Loaded, solution: Solution, names: Words) -> None:
-    given = loaded.survey
+def _store_omissions(result_id: int, inputs: Inputs, solution: Solution, names: Words) -> None:
+    loaded, given = inputs.loaded, inputs.loaded.survey
     explained = np.zeros(len(given.stations), bool)
     stations: dict[Message, np.ndarray] = {}
     for finding in solution.omitted:
@@ -308,6 +325,8 @@ def _store_omissions(result_id: int, loaded: Loaded, solution: Solution, names: 
         explained[finding.stations] = True
     idle = ~any_in_row(solution.survey.observed) & ~explained
     stations[Message("reason.not_observed")] = np.flatnonzero(idle)
-    dropped = np.delete(given.observations.ids, solution.kept)
+    stations[Message("reason.weighted_not_reached")] = np.flatnonzero(loaded.unreached & ~idle)
+    dropped = np.unique(np.delete(given.observations.ids, solution.kept))
     observations = {**loaded.unused, Message("reason.reaches_undetermined"): dropped[dropped >= 0]}
     store_omissions(result_id, names, stations, observations)
+    store_passed_over(result_id, inputs.passed_over)

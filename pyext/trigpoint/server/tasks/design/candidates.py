@@ -121,11 +121,7 @@ class Candidates:
         added = self._planned(
             rows.take(seen.are(self.kind)), ends[new], own["sigma"][new], own["ppm"][new]
         )
-        pool = ObservationRows(
-            seen.followed_by(added.observations),
-            rows.errors.followed_by(added.errors),
-            rows.labels.followed_by(added.labels),
-        )
+        pool = rows.followed_by(added)
         _require_reached(pool.observations, stations, given, placed)
         return pool
 
@@ -176,14 +172,19 @@ class Candidates:
     ) -> ObservationRows:
         """New lines weigh as their row says, or the options, or else most existing lines do."""
         options, seen, errors = self._options, old.observations, old.errors
-        usual_sigma, usual_ppm, centring = options.sigma or np.nan, options.ppm or 0.0, 0.0
+        usual_sigma, usual_ppm, centring = options.sigma or np.nan, options.ppm or 0.0, [0.0, 0.0]
         plain = (seen.sigma == seen.sigma[:, :1]).all(axis=1) & ~seen.correlation.any(axis=1)
         if options.sigma is None and plain.any():
             figures = np.column_stack(
-                [seen.sigma[:, 0], errors.proportional * 1e6, errors.centring]
+                [
+                    seen.sigma[:, 0],
+                    errors.proportional * 1e6,
+                    errors.centring,
+                    errors.target_centring,
+                ]
             )
             tally = Counter(map(tuple, figures[plain].round(12).tolist()))
-            usual_sigma, usual_ppm, centring = tally.most_common(1)[0][0]
+            usual_sigma, usual_ppm, *centring = tally.most_common(1)[0][0]
             usual_ppm = usual_ppm if options.ppm is None else options.ppm
         stated = np.isfinite(sigma)
         if not stated.all() and np.isnan(usual_sigma):
@@ -195,8 +196,10 @@ class Candidates:
         none = np.zeros(len(ends))
         return ObservationRows(
             Observations.of(self.kind, ends, np.nan, np.where(stated, sigma, usual_sigma)),
-            ErrorModel(proportional, np.where(stated, 0, centring), none, none, none + 1),
-            Labels(np.full(len(ends), None), np.full(len(ends), None)),
+            ErrorModel(
+                proportional, ~stated * centring[0], ~stated * centring[1], none, none, none + 1
+            ),
+            Labels(np.full(len(ends), None), np.full(len(ends), None), none * np.nan),
         )
 
 

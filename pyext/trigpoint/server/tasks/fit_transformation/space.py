@@ -15,6 +15,7 @@ from trigpoint.cadastre.transformation.chain import Chain, Conversion, SpatialSh
 from trigpoint.cadastre.transformation.fit import Fit
 from trigpoint.cadastre.transformation.linear import Pairs
 from trigpoint.errors import InvalidInputError
+from trigpoint.geodesy.axes import Axes
 from trigpoint.geodesy.datum_shift import DatumShift, Triple
 from trigpoint.geodesy.ellipsoid import GRS80, local_axes
 from trigpoint.geodesy.proj_string import ProjString
@@ -105,20 +106,22 @@ def plane_space(source: CoordinateSet, target: CoordinateSet, reprojects: bool) 
     if reprojects:
         enter: Conversion | None = _definition(source), leave[1] if leave else _definition(target)
         correction, departure = _match_st_transform(source, target, enter, leave)
-        before = _to_metres(target.system.unit) @ correction
+        before = _to_metres(target.system.axes.unit) @ correction
         if departure > _NOTICEABLE:
             warnings.append(Message("warning.reprojection_departs", metres=departure))
     else:
         same_frame = leave and source.system.name == target.system.name
         enter = leave if same_frame else _to_site_plane(source)
-        before = _to_metres(source.system.unit)
+        before = _reorient(source.system.axes, target.system.axes) @ _to_metres(
+            source.system.axes.unit
+        )
     pairs = Pairs(
         source.stations,
         _apply(before, _convert(source, enter)),
-        _apply(_to_metres(target.system.unit), goal),
+        _apply(_to_metres(target.system.axes.unit), goal),
     )
     back = leave and (leave[1], leave[0])
-    return Plane(pairs, reprojects, warnings, enter, before, target.system.unit, back)
+    return Plane(pairs, reprojects, warnings, enter, before, target.system.axes.unit, back)
 
 
 def geocentric_space(source: CoordinateSet, target: CoordinateSet) -> Geocentric:
@@ -139,7 +142,7 @@ def latitude_longitude(points: CoordinateSet) -> tuple[Floats, Floats]:
     """In radians, on the system's own ellipsoid and from its own meridian. NaN if it is local."""
     system, (x, y, _) = points.system, points.xyz.T
     if system.projection is not None:
-        return system.projection.inverse(y * system.unit, x * system.unit)
+        return system.projection.inverse(system.axes.metres(y), system.axes.metres(x))
     if system.ellipsoid is None:
         return y * np.nan, x * np.nan
     if system.kind == "geocentric":
@@ -181,7 +184,7 @@ def _definition(points: CoordinateSet) -> str:
         lat, lon = latitude_longitude(sample)
         degrees = np.degrees(np.column_stack([lon + system.prime_meridian, lat]))
         again = reproject(degrees, geographic, str(definition), system.name)
-        if np.abs(again - sample.xyz[:, :2]).max() * system.unit < _NOTICEABLE:
+        if np.abs(again - sample.xyz[:, :2]).max() * system.axes.unit < _NOTICEABLE:
             return str(definition)
     raise _unsupported(system)
 
@@ -238,12 +241,18 @@ def _match_st_transform(
     correction[:2, :2] += np.linalg.lstsq(plain - middle, wanted - plain)[0].T
     correction[:2, 2] = wanted.mean(axis=0) - correction[:2, :2] @ middle
     departure = np.linalg.norm(_apply(correction, plain) - wanted, axis=1).max()
-    return correction, float(departure) * target.system.unit
+    return correction, float(departure) * target.system.axes.unit
 
 
 def _to_metres(unit: float) -> Floats:
     """From (x, y, 1) in a system's unit to (north, east, 1) in metres."""
     return np.asarray(_TO_NORTH_EAST * (unit, unit, 1))
+
+
+def _reorient(source: Axes, target: Axes) -> Floats:
+    """From north and east along one grid's axes to those along another's."""
+    north, east = (target.from_upright(source.upright(step)) for step in (1 + 0j, 1j))
+    return np.array([[north.real, east.real, 0], [north.imag, east.imag, 0], [0, 0, 1]])
 
 
 def _apply(affine: Floats, points: Floats) -> Floats:

@@ -4,6 +4,7 @@ from dataclasses import asdict
 
 import numpy as np
 
+from trigpoint.adjustment.starting.graph import columns
 from trigpoint.arrays import Bools, Floats
 from trigpoint.cadastre.transformation.chain import Chain
 from trigpoint.cadastre.transformation.fit import Fit
@@ -11,7 +12,7 @@ from trigpoint.cadastre.transformation.methods import turn_and_scale
 from trigpoint.geodesy.angles import ARCSECOND
 from trigpoint.messages import Message, listed
 from trigpoint.server.bridge.database import Row, scalar
-from trigpoint.server.register.coordinate_sets import UNIFIED, CoordinateSet
+from trigpoint.server.register.coordinate_sets import CoordinateSet, comes_from_unification
 from trigpoint.server.register.systems import to_map
 from trigpoint.server.storage.columns import Shapes, Words, floats, texts
 from trigpoint.server.storage.result import begin_result
@@ -35,7 +36,7 @@ def store(
     (space, fitted), source, target = outcome, sides.source, sides.target
     stale = Message("warning.unification_stale", network=request.network)
     warnings = [stale] * (source.stale or target.stale) + space.warnings
-    if source.name == target.name == UNIFIED:
+    if source.name == target.name and comes_from_unification(request.network, source.name):
         warnings.append(Message("warning.agree_by_construction"))
     chosen = {"from_system": source.system.name, "to_system": target.system.name}
     chosen |= {"from_set": source.name, "to_set": target.name}
@@ -98,7 +99,11 @@ def _overall(source: CoordinateSet, target: CoordinateSet, used: Bools) -> Row:
     """Rotation and scale from grid to grid, re-projection included."""
     if used.sum() < 2 or {source.system.kind, target.system.kind} - {"projected", "local"}:
         return {}
-    a, b = (side.xyz[used, 1::-1] * side.system.unit for side in (source, target))
+    a, b = (
+        columns(axes.upright(axes.metres(np.asarray(side.xyz[used, :2] @ (1j, 1), complex))))
+        for side in (source, target)
+        for axes in [side.system.axes]
+    )
     turn, scale = turn_and_scale(a - a.mean(axis=0), b - b.mean(axis=0))
     return {"rotation_arcsec": turn / ARCSECOND, "scale_ppm": (scale - 1) * 1e6}
 
@@ -124,7 +129,7 @@ def _application(chain: Chain, source: CoordinateSet, target: CoordinateSet, use
 def _extent(points: CoordinateSet, used: Bools) -> str:
     """The stations' box, widened on every side by half its diagonal, and by at least 100 m."""
     xy: Floats = points.xyz[used, :2]
-    metres = METRES_A_DEGREE if points.system.kind == "geographic" else points.system.unit
+    metres = METRES_A_DEGREE if points.system.kind == "geographic" else points.system.axes.unit
     margin = max(float(np.linalg.norm(np.ptp(xy, axis=0))) / 2, 100 / metres)
     west, south, east, north = np.r_[xy.min(axis=0) - margin, xy.max(axis=0) + margin].tolist()
     return f"LINESTRING({west} {south}, {east} {north})"

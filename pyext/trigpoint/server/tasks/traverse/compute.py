@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trigpoint.adjustment.survey import UP, Kind, Survey
-from trigpoint.arrays import Floats
+from trigpoint.adjustment.starting.heights import carry_heights
+from trigpoint.adjustment.survey import UP, Survey
 from trigpoint.cadastre.traverse import RULES, Adjusted, Traverse, by_least_squares, by_rule
-from trigpoint.cadastre.traverse_reduction import Reduced, reduce_traverse, with_level_distances
+from trigpoint.cadastre.traverse_reduction import Reduced, reduce_traverse
 from trigpoint.cadastre.traverse_route import Route, named_route, only_route
 from trigpoint.errors import (
     InvalidInputError,
@@ -16,9 +16,10 @@ from trigpoint.errors import (
     UndeterminedError,
     quoted,
 )
-from trigpoint.messages import Message, listed
+from trigpoint.messages import Message
+from trigpoint.server.assembly.sights import flat_earth_warnings
 from trigpoint.server.bridge.arguments import require
-from trigpoint.server.tasks.traverse.read import Inputs, TraverseOptions
+from trigpoint.server.tasks.traverse.read import Inputs
 
 
 @dataclass(frozen=True)
@@ -31,12 +32,14 @@ class Outcome:
 def compute(inputs: Inputs) -> Outcome:
     loaded, options = inputs.loaded, inputs.options
     survey = _on_a_plane(loaded.survey)
+    _require_coordinates(survey, loaded.systems)
     route = only_route(survey) if inputs.route is None else _named(survey, inputs.route)
-    survey, heights = with_level_distances(survey, loaded.start[:, UP], route)
-    heights, assumed = _complete_heights(survey, route, heights, options)
+    anchored = survey.stations.held[:, UP]
+    heights = carry_heights(survey, loaded.start, anchored, options.mean_height)
     reduced = reduce_traverse(survey, route, heights, loaded.weigh)
     methods, failures = _adjust(reduced.traverse, options.held_leg)
-    return Outcome(reduced, methods, loaded.warnings + assumed + reduced.warnings + failures)
+    warnings = [*loaded.warnings, *inputs.agreement.conflicts, *reduced.warnings, *failures]
+    return Outcome(reduced, methods, warnings + flat_earth_warnings(survey, reduced.coordinates))
 
 
 def _on_a_plane(survey: Survey) -> Survey:
@@ -48,6 +51,15 @@ def _on_a_plane(survey: Survey) -> Survey:
     return replace(survey, model="local" if survey.system.kind == "local" else "plane")
 
 
+def _require_coordinates(survey: Survey, systems: list[str]) -> None:
+    if systems and survey.system.name not in systems:
+        raise MissingDataError(
+            f'the stations have no coordinates in system "{survey.system.name}"',
+            detail=f"They have some in {quoted(systems)}.",
+            hint=f"Compute there, with system => '{systems[0]}'; or import coordinates here.",
+        )
+
+
 def _named(survey: Survey, names: list[str]) -> Route:
     index = {name: k for k, name in enumerate(survey.stations.names)}
     if unseen := [name for name in names if name not in index]:
@@ -56,21 +68,6 @@ def _named(survey: Survey, names: list[str]) -> Route:
             hint="Add or enable its observations, or correct the route.",
         )
     return named_route(survey, np.array([index[name] for name in names]))
-
-
-def _complete_heights(
-    survey: Survey, route: Route, heights: Floats, options: TraverseOptions
-) -> tuple[Floats, list[Message]]:
-    """The loader leaves out heights that an adjustment in three dimensions would find."""
-    missing = np.isnan(heights)
-    others = (heights - survey.stations.geoid)[~missing]
-    usual = float(np.median(others)) if len(others) else 0.0
-    level = usual if options.mean_height is None else options.mean_height
-    matters = survey.model != "local" and survey.observations.are(Kind.DISTANCE).any()
-    lacking = survey.stations.names[np.intersect1d(route.stations, np.flatnonzero(missing))]
-    warning = Message("warning.height_assumed", stations=listed(lacking, 3), height=level)
-    warn = matters and len(lacking) and options.mean_height is None
-    return np.where(missing, level + survey.stations.geoid, heights), [warning] if warn else []
 
 
 def _adjust(traverse: Traverse, held_leg: int | None) -> tuple[dict[str, Adjusted], list[Message]]:

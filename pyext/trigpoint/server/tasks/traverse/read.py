@@ -1,13 +1,15 @@
 """Reads the observations along a route, and the limits that it is judged by."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from trigpoint.adjustment.survey import AZIMUTHS, LENGTHS, Kind
 from trigpoint.errors import InvalidInputError, MissingDataError, NotFoundError, quoted
 from trigpoint.server.assembly.loading import Loaded, load_survey
-from trigpoint.server.assembly.request import AdjustOptions, AdjustRequest
+from trigpoint.server.assembly.request import AdjustOptions, AdjustRequest, Weighting
 from trigpoint.server.bridge.database import Row, query, scalar
+from trigpoint.server.register.agreement import Agreement, check_systems
 from trigpoint.server.register.network import read_network
+from trigpoint.server.register.passed_over import PassedOver, read_passed_over
 from trigpoint.server.register.stations import require_stations
 
 _KINDS = (
@@ -29,6 +31,10 @@ class TraverseOptions:
     set_name: str = "registered"
     mean_height: float | None = None
     geoid_height: float | None = None
+    geoid_grid: str | None = None
+    refraction: float = AdjustOptions.refraction
+    weighting: Weighting = "stated"
+    lee_length: float | None = None
 
 
 @dataclass(frozen=True)
@@ -37,12 +43,23 @@ class Inputs:
     route: list[str] | None
     options: TraverseOptions
     limits: Row
+    passed_over: PassedOver
+    agreement: Agreement
 
 
 def read(
     network: str, route: list[str] | None, system: str | None, options: TraverseOptions
 ) -> Inputs:
-    return Inputs(_load(network, route, system, options), route, options, _read_limits(options))
+    loaded = _load(network, route, system, options)
+    names = loaded.survey.stations.names.tolist()
+    return Inputs(
+        loaded,
+        route,
+        options,
+        _read_limits(options),
+        read_passed_over(network, names, campaign=options.campaign),
+        check_systems(network, names, options.set_name, loaded.survey.system.name),
+    )
 
 
 def _load(
@@ -74,9 +91,8 @@ def _load(
             f'network "{network}" has no angles or distances for this traverse',
             hint="Check the route and the campaign, and that the observations are enabled.",
         )
-    settings = AdjustOptions(
-        options.set_name, geoid_height=options.geoid_height, mean_height=options.mean_height
-    )
+    shared = AdjustOptions.__dataclass_fields__.keys() & asdict(options).keys()
+    settings = AdjustOptions(**{name: getattr(options, name) for name in shared})
     return load_survey(AdjustRequest(network, system, observations=ids), settings)
 
 

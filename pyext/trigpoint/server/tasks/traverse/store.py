@@ -11,8 +11,13 @@ from trigpoint.geodesy.angles import ARCSECOND
 from trigpoint.geodesy.system import System
 from trigpoint.server.bridge.database import Row
 from trigpoint.server.register.systems import to_map
-from trigpoint.server.storage.columns import Shapes, floats, integers, texts
-from trigpoint.server.storage.result import begin_result
+from trigpoint.server.storage.columns import Shapes, Words, floats, integers, texts
+from trigpoint.server.storage.result import (
+    begin_result,
+    store_checks,
+    store_omissions,
+    store_passed_over,
+)
 from trigpoint.server.storage.tables import copy_result, insert
 from trigpoint.server.tasks.traverse.compute import Outcome
 from trigpoint.server.tasks.traverse.read import Inputs
@@ -28,14 +33,17 @@ def store(arguments: dict[str, Any], inputs: Inputs, outcome: Outcome) -> int:
     )
     _store_summary(result_id, system, outcome.reduced, inputs.limits)
     for number, (method, adjusted) in enumerate(outcome.methods.items()):
-        _store_method(result_id, number, method, traverse, adjusted, inputs.limits)
-        _store_stations(result_id, number, system, traverse, adjusted)
+        _store_method(result_id, number, method, system, traverse, adjusted, inputs.limits)
+        _store_stations(result_id, number, system, outcome.reduced, adjusted)
+    store_omissions(result_id, Words([]), {}, inputs.loaded.unused)
+    store_passed_over(result_id, inputs.passed_over)
+    store_checks(result_id, inputs.agreement.checks)
     return result_id
 
 
 def _store_summary(result_id: int, system: System, reduced: Reduced, limits: Row) -> None:
     traverse = reduced.traverse
-    raw = traverse.misclosure(traverse.observed_legs)
+    raw = system.axes.from_upright(traverse.misclosure(traverse.observed_legs))
     insert(
         "result_traverse",
         result_id=result_id,
@@ -54,17 +62,26 @@ def _store_summary(result_id: int, system: System, reduced: Reduced, limits: Row
 
 
 def _store_method(
-    result_id: int, number: int, method: str, traverse: Traverse, adjusted: Adjusted, limits: Row
+    result_id: int,
+    number: int,
+    method: str,
+    system: System,
+    traverse: Traverse,
+    adjusted: Adjusted,
+    limits: Row,
 ) -> None:
     angular = limits.get(f"{method}_arcsec", np.nan)
+    if method == "repetition" and traverse.spent:  # 배각법 has no limits for observed azimuths
+        angular = np.nan
+    misclosure = system.axes.from_upright(adjusted.misclosure)
     linear = np.nan if np.isnan(angular) else limits["linear_metres"]
     insert(
         "result_traverse_method",
         result_id=result_id,
         method_number=number,
         method=method,
-        misclosure_north=adjusted.misclosure.real,
-        misclosure_east=adjusted.misclosure.imag,
+        misclosure_north=misclosure.real,
+        misclosure_east=misclosure.imag,
         angular_limit=angular * np.sqrt(len(traverse.checked_angles) or np.nan),
         linear_limit=linear * np.sqrt(traverse.lengths.value.sum() / _LIMIT_LENGTH),
         sigma0=adjusted.sigma0,
@@ -72,33 +89,38 @@ def _store_method(
 
 
 def _store_stations(
-    result_id: int, number: int, system: System, traverse: Traverse, adjusted: Adjusted
+    result_id: int, number: int, system: System, reduced: Reduced, adjusted: Adjusted
 ) -> None:
     """A row for each station, with the leg that leaves it."""
-    points, count = adjusted.points, len(adjusted.points)
+    traverse, axes = reduced.traverse, system.axes
+    points, count = axes.from_upright(adjusted.points), len(adjusted.points)
     on_map = np.full((count, 2), np.nan)
     if system.projection is not None:
         on_map = np.column_stack(
             to_map(system, *system.projection.inverse(points.real, points.imag))
         )
-    legs, observed = np.diff(points), traverse.observed_legs
+    legs, observed = np.diff(points), axes.from_upright(traverse.observed_legs)
     onward = {
         "distance": traverse.lengths.value,
-        "azimuth": np.degrees(adjusted.azimuths) % 360,
+        "azimuth": np.where(traverse.plumbed[:-1], np.nan, np.degrees(adjusted.azimuths) % 360),
         "d_north": legs.real,
         "d_east": legs.imag,
         "correction_north": (legs - observed).real,
         "correction_east": (legs - observed).imag,
     }
-    angles = traverse.angles.value
+    angles = np.where(
+        traverse.plumbed | np.roll(traverse.plumbed, 1), np.nan, traverse.angles.value
+    )
+    if reduced.backsight is None:
+        angles[0] = np.nan
     copy_result(
         "result_traverse_station",
         result_id,
         method_number=integers(np.full(count, number)),
         sequence=integers(np.arange(1, count + 1)),
         station=texts(traverse.names.tolist()),
-        north=floats(points.real / system.unit),
-        east=floats(points.imag / system.unit),
+        north=floats(axes.stored(points.real)),
+        east=floats(axes.stored(points.imag)),
         angle=floats(np.degrees(angles)),
         angle_correction=floats(adjusted.angle_corrections / ARCSECOND + 0 * angles),
         geom=Shapes(on_map),

@@ -83,11 +83,15 @@ def _nothing_delivered(
 
 def warnings_of(inputs: Inputs, outcome: Outcome) -> list[Message]:
     names, region = inputs.stations.names, outcome.region
-    warnings = [
-        Message("warning.system_not_unified", system=system.name, error=result.coded)
-        for system, result in zip(outcome.systems, outcome.results, strict=True)
-        if isinstance(result, TrigpointError)
-    ]
+    warnings = (
+        inputs.warnings
+        + inputs.agreement.conflicts
+        + [
+            Message("warning.system_not_unified", system=system.name, error=result.coded)
+            for system, result in zip(outcome.systems, outcome.results, strict=True)
+            if isinstance(result, TrigpointError)
+        ]
+    )
     warnings += [
         Message("warning.stations_left_out", stations=listed(names[k]), reason=why)
         for why, k in outcome.left_out.items()

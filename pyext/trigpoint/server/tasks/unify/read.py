@@ -18,9 +18,12 @@ from trigpoint.errors import (
     quoted,
 )
 from trigpoint.geodesy.system import System
+from trigpoint.messages import Message
 from trigpoint.server.assembly.request import UnifyOptions, UnifyRequest
+from trigpoint.server.assembly.sights import on_first_face, rough_plan
 from trigpoint.server.bridge.database import Row, query, read_columns
 from trigpoint.server.register import sources
+from trigpoint.server.register.agreement import Agreement, check_systems
 from trigpoint.server.register.coordinates import CoordinateRows, read_coordinates
 from trigpoint.server.register.geoid_grids import stated_geoid
 from trigpoint.server.register.network import read_network
@@ -41,6 +44,8 @@ class Inputs:
     registered: list[Complexes]
     tolerance: Floats
     options: UnifyOptions
+    warnings: list[Message]
+    agreement: Agreement
 
     @property
     def rule(self) -> Rule:
@@ -77,7 +82,7 @@ def read(request: UnifyRequest, options: UnifyOptions, tolerance: float) -> Inpu
     )
     if not positions.known.all():
         sources.note_places(sources.ROUGH_PLACE)
-    measured = _measured(subset, names, stations, approximate)
+    measured, warnings = _measured(subset, names, stations, approximate)
     if options.source == "observations":
         positions = _one_position(positions, measured)
     if positions.known.sum() < 2 and not len(measured.observations):
@@ -97,6 +102,8 @@ def read(request: UnifyRequest, options: UnifyOptions, tolerance: float) -> Inpu
         [rows[system].position @ np.array([1, 1j]) for system in targets],
         _tolerances(request.network, names, stations, tolerance, options.tolerance_by_class),
         options,
+        warnings,
+        check_systems(request.network, names, options.set_name),
     )
 
 
@@ -157,8 +164,9 @@ def _one_position(positions: Positions, measured: Survey) -> Positions:
 
 def _measured(
     subset: Subset, names: list[str] | None, stations: StationRows, approximate: Floats
-) -> Survey:
+) -> tuple[Survey, list[Message]]:
     rows = read_observations(subset, names, stations)
+    warnings = on_first_face(rows, rough_plan(approximate, GNSS_FRAME))
     seen = rows.observations
     rows = rows.take(seen.are(*MEASURED) & np.isfinite(seen.value[:, 0]))
     coordinates = np.column_stack([approximate, np.zeros(len(stations))])
@@ -170,7 +178,9 @@ def _measured(
         rows.observations, sigma=np.where(np.isnan(sigma), rows.observations.sigma, sigma)
     )
     correlations = read_correlations(subset.network, seen)
-    return Survey(Stations.of(stations.names, coordinates), seen, correlations=correlations)
+    return Survey(
+        Stations.of(stations.names, coordinates), seen, correlations=correlations
+    ), warnings
 
 
 def _tolerances(

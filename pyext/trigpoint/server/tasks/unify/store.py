@@ -14,7 +14,12 @@ from trigpoint.server.assembly.request import UnifyRequest
 from trigpoint.server.register.geoid_grids import GEOID_SOURCES
 from trigpoint.server.register.systems import to_map
 from trigpoint.server.storage.columns import Shapes, Words, booleans, floats, integers, repeated
-from trigpoint.server.storage.result import begin_result, store_message, store_omissions
+from trigpoint.server.storage.result import (
+    begin_result,
+    store_checks,
+    store_message,
+    store_omissions,
+)
 from trigpoint.server.storage.tables import copy_result, insert
 from trigpoint.server.tasks.unify.compute import Outcome, warnings_of
 from trigpoint.server.tasks.unify.read import Inputs
@@ -48,7 +53,9 @@ def store(request: UnifyRequest, tolerance: float, inputs: Inputs, outcome: Outc
         )
 
     for (source, here), (target, there) in itertools.permutations(outcome.delivered, 2):
-        if found := difference(here.coordinates, there.coordinates):
+        if found := difference(
+            source.axes.upright(here.coordinates), target.axes.upright(there.coordinates)
+        ):
             insert(
                 "result_system_pair",
                 result_id=result_id,
@@ -60,6 +67,7 @@ def store(request: UnifyRequest, tolerance: float, inputs: Inputs, outcome: Outc
                 max_misfit=found.largest_misfit,
             )
     _store_heights(result_id, inputs, outcome.region, names)
+    store_checks(result_id, inputs.agreement.checks)
     store_omissions(result_id, names, outcome.left_out, {})
     return result_id
 
@@ -94,12 +102,12 @@ def _store_coordinates(
         ordinal=integers(number * len(inputs.stations) + at),
         system=repeated(system.name, len(at)),
         station=names.at(at),
-        north=floats(unified.real / system.unit),
-        east=floats(unified.imag / system.unit),
+        north=floats(system.axes.stored(unified.real)),
+        east=floats(system.axes.stored(unified.imag)),
         sigma_north=floats(result.sigma[at, 0]),
         sigma_east=floats(result.sigma[at, 1]),
-        registered_north=floats(registered.real / system.unit),
-        registered_east=floats(registered.imag / system.unit),
+        registered_north=floats(system.axes.stored(registered.real)),
+        registered_east=floats(system.axes.stored(registered.imag)),
         d_north=floats(shift.real),
         d_east=floats(shift.imag),
         tolerance=floats(np.where(known, inputs.tolerance[at], np.nan)),

@@ -5,7 +5,8 @@ SELECT s.result_id, r.network, s.station, a.system,
     CASE k.kind WHEN 'geographic' THEN s.longitude END AS longitude, s.ellipsoidal_height,
     CASE WHEN axes THEN s.ecef_x END AS ecef_x, CASE WHEN axes THEN s.ecef_y END AS ecef_y,
     CASE WHEN axes THEN s.ecef_z END AS ecef_z, nullif(s.sigma_north, 0) AS sigma_north,
-    nullif(s.sigma_east, 0) AS sigma_east, nullif(s.sigma_height, 0) AS sigma_height
+    nullif(s.sigma_east, 0) AS sigma_east, nullif(s.sigma_height, 0) AS sigma_height,
+    NULL::text AS method
 FROM trigpoint.result_station s
 JOIN trigpoint.result r ON r.id = s.result_id
 JOIN trigpoint.result_adjustment a ON a.result_id = s.result_id
@@ -15,11 +16,18 @@ WHERE num_nonnulls(s.height, s.ellipsoidal_height,
     CASE WHEN plane THEN s.north WHEN axes THEN s.ecef_x ELSE s.latitude END) > 0
 UNION ALL
 SELECT u.result_id, r.network, u.station, u.system, u.north, u.east, NULL, NULL, NULL,
-    NULL, NULL, NULL, NULL, nullif(u.sigma_north, 0), nullif(u.sigma_east, 0), NULL
-FROM trigpoint.result_unified u JOIN trigpoint.result r ON r.id = u.result_id;
+    NULL, NULL, NULL, NULL, nullif(u.sigma_north, 0), nullif(u.sigma_east, 0), NULL, NULL
+FROM trigpoint.result_unified u JOIN trigpoint.result r ON r.id = u.result_id
+UNION ALL
+SELECT p.result_id, r.network, p.station, t.system, p.north, p.east, NULL, NULL, NULL,
+    NULL, NULL, NULL, NULL, NULL, NULL, NULL, m.method
+FROM trigpoint.result_traverse_station p
+JOIN trigpoint.result_traverse_method m USING (result_id, method_number)
+JOIN trigpoint.result_traverse t USING (result_id) JOIN trigpoint.result r ON r.id = p.result_id
+WHERE p.sequence = array_position(t.route, p.station::text);
 CALL pg_temp.describe('_publishable', 'Internal: each result as rows of trigpoint.coordinate.');
 
-CREATE OR REPLACE FUNCTION trigpoint._record_publication(result_id bigint, set_name text, publisher text)
+CREATE OR REPLACE FUNCTION trigpoint._record_publication(result_id bigint, set_name text, method text, publisher text)
 RETURNS integer LANGUAGE plpgsql SECURITY DEFINER @pinned@ SET plan_cache_mode = force_custom_plan SET jit = off AS $$
 #variable_conflict use_variable
 DECLARE
@@ -32,11 +40,18 @@ BEGIN
     SELECT r.network, r.task INTO made FROM trigpoint.result r WHERE r.id = result_id FOR KEY SHARE;
     IF NOT FOUND THEN
         RAISE undefined_object USING MESSAGE = format('result %s does not exist', coalesce(result_id::text, 'NULL')),
-            HINT = 'Give an adjustment_id or a unification_id.';
-    ELSIF made.task NOT IN ('adjust', 'unify') THEN
+            HINT = 'Give an adjustment_id, a unification_id or a traverse_id.';
+    ELSIF made.task NOT IN ('adjust', 'unify', 'traverse') THEN
         RAISE invalid_parameter_value USING
             MESSAGE = format('result %s comes from %s, and cannot be published', result_id, made.task),
-            HINT = 'Give the id that trigpoint.adjust or trigpoint.unify returned.';
+            HINT = 'Give the id that trigpoint.adjust, trigpoint.unify or trigpoint.traverse returned.';
+    ELSIF (method IS NOT NULL OR made.task = 'traverse') AND NOT EXISTS (
+        SELECT FROM trigpoint.result_traverse_method m WHERE (m.result_id, m.method) = (result_id, method))
+    THEN
+        RAISE invalid_parameter_value USING MESSAGE = format('result %s has no method "%s"', result_id, method),
+            HINT = coalesce('Choose from ' || (
+                SELECT string_agg(m.method, ', ' ORDER BY m.method_number) FROM trigpoint.result_traverse_method m
+                WHERE m.result_id = result_id) || '.', 'Only a traverse has methods.');
     ELSIF coalesce(lower(btrim(set_name)), '') IN ('', 'registered') THEN
         RAISE invalid_parameter_value USING
             MESSAGE = format('a result cannot be published as set "%s"', set_name),
@@ -47,7 +62,8 @@ BEGIN
     -- The stations are held from here on, so that publishing cannot bring back an old name.
     SELECT count(*), min(p.station) FILTER (WHERE NOT EXISTS (
         SELECT FROM trigpoint.station s WHERE (s.network, s.station) = (p.network, p.station) FOR KEY SHARE))
-    INTO total, stranger FROM trigpoint._publishable p WHERE p.result_id = result_id;
+    INTO total, stranger FROM trigpoint._publishable p
+    WHERE p.result_id = result_id AND p.method IS NOT DISTINCT FROM method;
     PERFORM trigpoint._require_sight('edit', ARRAY[made.network, '']);
     IF EXISTS (SELECT FROM trigpoint.coordinate c WHERE c.network = made.network AND c.set_name = set_name) THEN
         RAISE duplicate_object USING
@@ -65,12 +81,12 @@ BEGIN
 
     DELETE FROM trigpoint.result_publication p USING trigpoint.result r
     WHERE r.id = p.result_id AND r.network = made.network AND p.set_name = set_name;
-    INSERT INTO trigpoint.result_publication (result_id, set_name, coordinates, published_by)
-    VALUES (result_id, set_name, total,
+    INSERT INTO trigpoint.result_publication (result_id, set_name, coordinates, method, failed_tests, published_by)
+    VALUES (result_id, set_name, total, method, trigpoint._failed_tests(result_id, method),
         CASE WHEN pg_has_role(session_user, publisher::name, 'MEMBER') THEN publisher ELSE session_user END);
     RETURN total;
 END $$;
-COMMENT ON FUNCTION trigpoint._record_publication IS 'Internal: records that a result is published, if it may be, and returns the number of its coordinates.';
+COMMENT ON FUNCTION trigpoint._record_publication(bigint, text, text, text) IS 'Internal: records that a result is published, if it may be, and returns the number of its coordinates.';
 
 CREATE OR REPLACE VIEW trigpoint.publication AS
 SELECT r.network, p.set_name, p.result_id, r.task, p.coordinates, p.published_at, p.published_by, s.stale,
@@ -78,16 +94,19 @@ SELECT r.network, p.set_name, p.result_id, r.task, p.coordinates, p.published_at
     OR EXISTS (
         SELECT station, system, north, east, height, latitude, longitude, ellipsoidal_height,
             ecef_x, ecef_y, ecef_z, sigma_north, sigma_east, sigma_height
-        FROM trigpoint._publishable WHERE result_id = p.result_id
+        FROM trigpoint._publishable WHERE result_id = p.result_id AND method IS NOT DISTINCT FROM p.method
         EXCEPT
         SELECT station, system, north, east, height, latitude, longitude, ellipsoidal_height,
             ecef_x, ecef_y, ecef_z, sigma_north, sigma_east, sigma_height
-        FROM trigpoint.coordinate WHERE (network, set_name) = (r.network, p.set_name)) AS altered
+        FROM trigpoint.coordinate WHERE (network, set_name) = (r.network, p.set_name)) AS altered,
+    p.method, p.failed_tests
 FROM trigpoint.result_publication p
 JOIN trigpoint.result r ON r.id = p.result_id JOIN trigpoint._result_state s USING (result_id);
 CALL pg_temp.describe('publication', 'The result from which each published coordinate set came.', $$ {
-    "result_id": "The adjustment_id or unification_id.",
-    "task": "adjust or unify.",
+    "result_id": "The adjustment_id, unification_id or traverse_id.",
+    "task": "adjust, unify or traverse.",
+    "method": "The method of a traverse.",
+    "failed_tests": "What the result had failed when it was published: test.global, test.suspects, test.blunders, test.origin, test.unified or test.limits. NULL if that was not recorded.",
     "coordinates": "Number of coordinates that were stored.",
     "published_at": "When it was published.",
     "published_by": "Role that published it.",

@@ -1,0 +1,31 @@
+"""Rewords the server's hints, which speak SQL, for people who have typed a command."""
+
+import json
+import re
+
+_FLAGS = "system|model"
+_COMMANDS = {"unify": "unify", "adjust": "adjust", "preanalyse": "adjust --preanalyse"}
+
+
+def for_the_shell(hint: str) -> str:
+    hint = re.sub(r"options => '(\{.*?\})'", _as_options, hint)
+    hint = re.sub(rf"\b({_FLAGS}) => '([^']*)'", r"--\1 \2", hint)
+    hint = re.sub(r"route => ARRAY\[(.*?)\]", lambda m: re.sub("[',]", "", m[1]), hint)
+    hint = re.sub(r'(?<=[Pp]ass )the option "(\w+)"', r"-o \1=VALUE", hint)
+    return re.sub(
+        rf"\btrigpoint\.({'|'.join(_COMMANDS)})\b(?!\()",
+        lambda match: f'"trigpoint {_COMMANDS[match[1]]}"',
+        hint,
+    )
+
+
+def _as_options(match: re.Match[str]) -> str:
+    try:
+        options = json.loads(match[1])
+    except ValueError:
+        return match[0]
+    written = {name: json.dumps(value, separators=(",", ":")) for name, value in options.items()}
+    return " ".join(
+        f"-o {name}={text}" if text.isalnum() else f"-o '{name}={text}'"
+        for name, text in written.items()
+    )
