@@ -20,6 +20,9 @@ _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)"
 _SIGNED = re.compile(
     rf"(?P<before>{_HEMISPHERE})? ?(?P<sign>[-+])? ?(?P<body>.*?) ?(?P<after>{_HEMISPHERE})?"
 )
+_BEARING = re.compile(r"([NS]) ?(\d.*?) ?([EW])")
+SECONDS_MARK = re.compile(rf"^(\D*\d+(?: ?[-:] ?| )\d+(?: ?[-:] ?| ){_NUMBER})s(?= ?[A-Z]?$)")
+"""The s of `12 30 15s`. A capital S, or one after a space, is the southern hemisphere."""
 _DECIMAL = re.compile(rf"{_NUMBER}(?:E[-+]?\d{{1,3}})?")
 _SEPARATED = re.compile(rf"({_NUMBER})(?: ?[-:] ?| )({_NUMBER})(?:(?: ?[-:] ?| )({_NUMBER}))?")
 _MARKED = re.compile(rf"({_NUMBER}) ?° ?(?:({_NUMBER}) ?(?:' ?(?:({_NUMBER}) ?\"?)?)?)?")
@@ -45,12 +48,16 @@ def wrap(angle: Floats) -> Floats:
 def parse_angle(text: str, unit: AngleUnit = "degree") -> float:
     """Decimal degrees from `127-3-15.26`, `127°03′15.26″E`, `127도 03분 15.26초`, `-0 30 00`...
 
-    `unit` says how to read a bare number. Raises ValueError with what is wrong.
+    A quadrant bearing, `S 45-30 W`, gives its azimuth. `unit` says how to read a bare number.
+    Raises ValueError with what is wrong.
     """
     try:
         if len(text) > _LONGEST_TEXT:
             raise ValueError("it is too long")
-        sign, body = _split_sign(_tidy(text))
+        plain = _tidy(text)
+        if bearing := _BEARING.fullmatch(plain):
+            return _azimuth(bearing[1] + bearing[3], _magnitude(bearing[2], unit))
+        sign, body = _split_sign(plain)
         degrees = _magnitude(body, unit)
         if not math.isfinite(degrees):
             raise ValueError("it is too large")
@@ -76,7 +83,14 @@ def _tidy(text: str) -> str:
     plain = " ".join(plain.replace("''", '"').split())
     if re.fullmatch(r".*\d ?d.*\d ?m.*\d ?s ?[NSEWnsew]?", plain):
         plain = plain.replace("m", "'").replace("s", '"', 1)
-    return plain.upper().replace("D", "°")
+    return SECONDS_MARK.sub(r"\1", plain).upper().replace("D", "°")
+
+
+def _azimuth(quadrant: str, degrees: float) -> float:
+    if degrees > 90:
+        raise ValueError("a quadrant bearing is at most 90°")
+    start, sense = {"NE": (0, 1), "SE": (180, -1), "SW": (180, 1), "NW": (360, -1)}[quadrant]
+    return (start + sense * degrees) % 360
 
 
 def _split_sign(text: str) -> tuple[int, str]:

@@ -5,13 +5,12 @@ from typing import Any
 import click
 
 from trigpoint.client.connection import connect, remember_url
-from trigpoint.client.importer import Outcome, import_files
+from trigpoint.client.importer import import_files
+from trigpoint.client.importer.summary import print_outcome, print_warnings
 from trigpoint.client.output import json_option, print_json
-from trigpoint.client.readers.problems import ImportRefusedError, Problem
+from trigpoint.client.readers.problems import ImportRefusedError
 from trigpoint.client.readers.sheet import tidy
-from trigpoint.errors import quoted
-
-MOST_WARNINGS_SHOWN = 20
+from trigpoint.client.readers.weights import DEFAULTS
 
 
 def _pairs(words: tuple[str, ...], flag: str, form: str) -> dict[str, str]:
@@ -30,7 +29,8 @@ def _pairs(words: tuple[str, ...], flag: str, form: str) -> dict[str, str]:
     "systems",
     metavar="NAME",
     multiple=True,
-    help="System of coordinates that name none. WORD=NAME says what a file's own word means.",
+    help="System of coordinates that name none, or a .prj file. WORD=NAME says what a file's "
+    "own word means.",
 )
 @click.option(
     "--map",
@@ -38,6 +38,12 @@ def _pairs(words: tuple[str, ...], flag: str, form: str) -> dict[str, str]:
     metavar="HEADING=COLUMN",
     multiple=True,
     help="What a heading means: a register column, SYSTEM:COLUMN, or attribute. Repeatable.",
+)
+@click.option(
+    "--columns",
+    "layout",
+    metavar="LETTERS",
+    help="The columns of a file without a header: PNEZD, PENZ, or headings parted by commas.",
 )
 @click.option(
     "--axes",
@@ -49,6 +55,7 @@ def _pairs(words: tuple[str, ...], flag: str, form: str) -> dict[str, str]:
     type=click.Choice(["degree", "gon", "dmmss"]),
     help="Unit of angles written as one number. Default: degree.",
 )
+@click.option("--unit", metavar="NAME", help="Unit of lengths that name none: m, ft, us-ft or kan.")
 @click.option(
     "--decimal",
     type=click.Choice(["point", "comma"]),
@@ -58,6 +65,34 @@ def _pairs(words: tuple[str, ...], flag: str, form: str) -> dict[str, str]:
 @click.option("--sheet", metavar="NAME", help="Read this sheet or layer alone.")
 @click.option("--set", "set_name", metavar="NAME", help="Coordinate set. Default: registered.")
 @click.option("--campaign", metavar="NAME", help="Campaign of observations that name none.")
+@click.option("--instrument", metavar="NAME", help="Instrument of observations that have no sigma.")
+@click.option(
+    "--sigma",
+    "sigmas",
+    metavar="NAME=VALUE",
+    multiple=True,
+    help=f"A figure for observations that have no sigma, as in direction=2 or distance=1mm. NAME "
+    f"is {', '.join(DEFAULTS)}. Repeatable.",
+)
+@click.option(
+    "--mark",
+    "marks",
+    metavar="NAME",
+    multiple=True,
+    help="A numbered point in a line of levels that is a mark, not a turning point. Repeatable.",
+)
+@click.option(
+    "--project",
+    metavar="LISTING",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="A STAR*NET listing, for the project settings that a .dat file lacks.",
+)
+@click.option(
+    "--inline",
+    metavar="OPTION",
+    multiple=True,
+    help='A STAR*NET option to put before each .dat file, as in ".ORDER EN". Repeatable.',
+)
 @click.option("--replace", is_flag=True, help="Let the files change what is stored.")
 @click.option("--accept-suspect", is_flag=True, help="Store coordinates that look like slips.")
 @click.option("--dry-run", is_flag=True, help="Check everything, and store nothing.")
@@ -72,8 +107,13 @@ def command(
 ) -> None:
     """Load coordinates and observations into NETWORK, which is made if it is new.
 
-    FILES are CSV, TSV, xlsx, xls, GeoPackage, Shapefile or gama-local XML. All of them are stored,
-    or on any fault none. What is stored already is not added again.
+    FILES are known by their content. All of them are stored, or on any fault none. What is stored
+    already is not added again.
+
+    \b
+    Tables       CSV, TSV, text in columns, xlsx, xls, GeoPackage, Shapefile
+    Instruments  Leica GSI, Sokkia SDR33, Topcon GTS-7, Carlson RW5, Trimble JobXML
+    Programs     Trimble TDEF, STAR*NET .dat, gama-local XML
     """
     defaults = [name for name in systems if "=" not in name]
     if len(defaults) > 1:
@@ -84,6 +124,7 @@ def command(
         tuple(n for n in systems if "=" in n), "--system", "WORD=NAME"
     )
     settings["columns"] = _pairs(columns, "--map", "HEADING=COLUMN")
+    settings["sigmas"] = _pairs(settings["sigmas"], "--sigma", "NAME=VALUE")
     try:
         with connect() as connection:
             outcome = import_files(connection, network, files, **settings)
@@ -101,50 +142,10 @@ def command(
                 }
             )
         else:
-            _warn(error.warnings)
+            print_warnings(error.warnings)
         raise
     if as_json:
         print_json(asdict(outcome) | {"error_count": 0, "errors": []})
     else:
-        _warn(outcome.warnings)
-        _describe(outcome)
-
-
-def _warn(warnings: list[Problem]) -> None:
-    hinted = set()
-    for warning in warnings[:MOST_WARNINGS_SHOWN]:
-        click.echo(f"Warning: {warning}", err=True)
-        if warning.hint and warning.hint not in hinted:
-            click.echo(f"Hint: {warning.hint}", err=True)
-            hinted.add(warning.hint)
-    if len(warnings) > MOST_WARNINGS_SHOWN:
-        more = len(warnings) - MOST_WARNINGS_SHOWN
-        click.echo(f"Warning: and {more} more, which --json lists", err=True)
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def _describe(outcome: Outcome) -> None:
-    for file in outcome.files:
-        held = []
-        if file.coordinates:
-            held.append(f"{_count(file.coordinates, 'coordinate')} in {', '.join(file.systems)}")
-        if file.observations:
-            held.append(_count(file.observations, "observation"))
-        if file.attribute_columns:
-            held.append(f"kept as attributes: {quoted(file.attribute_columns)}")
-        click.echo(f"{file.file}: {'; '.join(held) or 'no coordinates or observations'}")
-    tallies = {"coordinate": outcome.coordinates, "observation": outcome.observations}
-    added = [_count(t.added, noun) for noun, t in ({"station": outcome.stations} | tallies).items()]
-    verb = "Would add" if outcome.dry_run else "Added"
-    sentences = [f'{verb} {added[0]}, {added[1]} and {added[2]} to network "{outcome.network}".']
-    for label, state in (
-        ("Would replace" if outcome.dry_run else "Replaced", "replaced"),
-        ("Stored already:", "unchanged"),
-    ):
-        counts = [_count(n, noun) for noun, t in tallies.items() if (n := getattr(t, state))]
-        if counts:
-            sentences.append(f"{label} {' and '.join(counts)}.")
-    click.echo(" ".join(sentences))
+        print_warnings(outcome.warnings)
+        print_outcome(outcome)

@@ -1,64 +1,45 @@
 """Loads files into a network: all of them, or on any fault none."""
 
 import gc
-import re
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import psycopg
 
-from trigpoint.client.importer.coordinates import KEY, VALUES, Plan, merge, plan, store_coordinates
+from trigpoint.client.importer import names as naming
+from trigpoint.client.importer.coordinates import (
+    KEY,
+    VALUES,
+    Plan,
+    merge,
+    plan,
+    store_coordinates,
+    without_outranked,
+)
+from trigpoint.client.importer.correlations import store_correlations
+from trigpoint.client.importer.instruments import Instruments
 from trigpoint.client.importer.observations import plan_observations, store_observations
+from trigpoint.client.importer.outcome import FileSummary, Outcome, Tally
 from trigpoint.client.importer.rows import Register
 from trigpoint.client.importer.systems import DatabaseSystems
 from trigpoint.client.readers import records as r
 from trigpoint.client.readers.files import FileReader
 from trigpoint.client.readers.problems import Problem, Problems, shown
 from trigpoint.client.readers.records import Batch, Records
-from trigpoint.client.readers.rules import check_coordinates, check_observations
+from trigpoint.client.readers.rules import check_coordinates, check_instruments, check_observations
 from trigpoint.client.readers.settings import Settings
 from trigpoint.client.readers.sheet import tidy
 from trigpoint.client.readers.suspects import Suspicions
-from trigpoint.errors import InvalidInputError, quoted
+from trigpoint.client.readers.units import LENGTHS, unit_named
+from trigpoint.client.readers.weights import stated_figures
+from trigpoint.errors import InvalidInputError, NotFoundError, suggestion
 
-_WHOLE_NUMBER = re.compile(r"[0-9]+(\.0)?")
-
-
-@dataclass
-class Tally:
-    added: int = 0
-    replaced: int = 0
-    unchanged: int = 0
-
-    def count(self, rows: int, added: int, replaced: int) -> None:
-        self.added += added
-        self.replaced += replaced
-        self.unchanged += rows - added - replaced
-
-
-@dataclass(frozen=True)
-class FileSummary:
-    file: str
-    coordinates: int
-    observations: int
-    systems: list[str]
-    attribute_columns: list[str]
-
-
-@dataclass
-class Outcome:
-    network: str
-    dry_run: bool
-    files: list[FileSummary] = field(default_factory=list)
-    stations: Tally = field(default_factory=Tally)
-    coordinates: Tally = field(default_factory=Tally)
-    observations: Tally = field(default_factory=Tally)
-    warnings: list[Problem] = field(default_factory=list)
+__all__ = ["FileSummary", "Outcome", "Tally", "import_files"]
 
 
 def import_files(
@@ -68,7 +49,7 @@ def import_files(
 
     Raises ImportRefusedError, which lists every fault of every file.
     """
-    chosen = Settings(**settings)
+    chosen = _checked(Settings(**settings))
     if not network or network != tidy(network) or not network.isprintable():
         message = f"{shown(network)} cannot name a network"
         raise InvalidInputError(message, hint="Use one line of text, with no space at its ends.")
@@ -79,6 +60,18 @@ def import_files(
         connection.transaction(force_rollback=chosen.dry_run),
     ):
         return _Import(Register(connection, network), chosen).run(list(map(Path, paths)))
+
+
+def _checked(settings: Settings) -> Settings:
+    stated_figures(settings.sigmas)
+    if settings.sigmas and settings.instrument:
+        raise InvalidInputError("--sigma and --instrument both give weights", hint="Choose one.")
+    if settings.unit is None:
+        return settings
+    if (unit := unit_named(settings.unit)) not in LENGTHS:
+        message = f"--unit {shown(settings.unit)} is not a unit of length"
+        raise InvalidInputError(message, hint="Write m, ft, us-ft or kan.")
+    return replace(settings, unit=unit)
 
 
 @contextmanager
@@ -97,7 +90,7 @@ class _Import:
     def __init__(self, register: Register, settings: Settings):
         self.register, self.settings = register, settings
         self.connection, self.problems = register.connection, Problems()
-        self.systems = DatabaseSystems(self.connection, settings.system_names)
+        self.systems = DatabaseSystems(self.connection, settings)
         self.suspicions = Suspicions(self.systems, self.problems, settings.accept_suspect)
         self.outcome = Outcome(register.network, settings.dry_run, warnings=self.problems.warnings)
 
@@ -105,9 +98,16 @@ class _Import:
         settings, register, problems = self.settings, self.register, self.problems
         for name in filter(None, (settings.system, *settings.system_names.values())):
             self.systems.require(name)
-        batches = FileReader(settings, self.systems, problems).read_all(paths)
+        instruments = Instruments(self.connection)
+        if settings.instrument and settings.instrument not in instruments.stored:
+            raise NotFoundError(
+                f"instrument {shown(settings.instrument)} is not in trigpoint.instrument",
+                hint=suggestion(settings.instrument, instruments.stored),
+            )
+        batches = FileReader(settings, self.systems, instruments.stored, problems).read_all(paths)
         for batch in batches:
             self._check(batch)
+        instruments.check(batches, problems)
         parts = [rows for batch in batches for rows in batch.coordinates]
         names = _station_names(batches)
 
@@ -122,13 +122,17 @@ class _Import:
         observations = list(
             plan_observations(register, batches, is_new, settings.replace, problems)
         )
-        self._warn_of_twins(names, stations, is_new)
+        self._find_new_stations(batches, names, stations, is_new)
         problems.refuse_on_error()
 
         self._store_network(batches)
         self._store_stations(names, stations, coordinates, facts, parts)
+        self.outcome.instruments.added = instruments.store()
         for planned in observations:
-            store_observations(register, planned)
+            ids = store_observations(register, planned)
+            self.outcome.correlations.added += store_correlations(
+                register, planned.batch, ids, settings.replace, problems
+            )
             counts = len(planned.rows), int(planned.new.sum()), int(planned.changed.sum())
             self.outcome.observations.count(*counts)
         return self.outcome
@@ -138,16 +142,13 @@ class _Import:
             if gnss := self.suspicions.split_positions(rows):
                 batch.coordinates.append(gnss)
         for rows in batch.coordinates:
-            check_coordinates(rows, self.systems.find, self.problems)
+            check_coordinates(rows, self.systems, self.problems)
         if batch.observations:
             check_observations(batch.observations, self.problems)
-        placed = [rows["system"][rows.given(*r.POSITION)].tolist() for rows in batch.coordinates]
-        systems = list(dict.fromkeys(name for names in placed for name in dict.fromkeys(names)))
-        counts = sum(map(len, placed)), len(batch.observations or ())
-        self.outcome.files.append(
-            FileSummary(batch.file, *counts, systems, batch.attribute_columns)
-        )
-        if not any(batch.coordinates) and not batch.observations:
+        if batch.instruments:
+            check_instruments(batch.instruments, self.problems)
+        self.outcome.files.append(FileSummary.of(batch))
+        if not any((*batch.coordinates, batch.observations, batch.links, batch.instruments)):
             self.problems.warn(Problem(batch.file, None, None, "it holds no rows"))
 
     def _lock_network(self) -> bool:
@@ -163,10 +164,10 @@ class _Import:
 
     def _plan_coordinates(self, parts: list[Records], known: list[str]) -> list[Plan]:
         placed = [rows.take(rows.given(*r.POSITION) & ~rows.faulty) for rows in parts]
-        placed = merge(placed, KEY, VALUES, self.problems)
         stored = self.register.load(
             "coordinate", (*KEY, *VALUES), "station", known if placed else []
         )
+        placed = merge(without_outranked(placed, stored), KEY, VALUES, self.problems)
         plans = [
             plan(rows, stored, KEY, VALUES, self.settings.replace, self.problems) for rows in placed
         ]
@@ -180,22 +181,28 @@ class _Import:
         )
         return plans
 
-    def _warn_of_twins(self, names: list[str], stored: Records, is_new: bool) -> None:
-        """A spreadsheet turns 007 into 7, and a script 7 into 7.0."""
-        new = set(filter(_WHOLE_NUMBER.fullmatch, names)) - set(stored["station"].tolist())
-        others = set()
+    def _find_new_stations(
+        self, batches: list[Batch], names: list[str], stored: Records, is_new: bool
+    ) -> None:
+        new = set(names) - set(stored["station"].tolist())
+        listed = [rows for batch in batches for rows in batch.coordinates if not rows.provisional]
+        unplaced = new.difference(*(rows["station"].tolist() for rows in listed))
+        known = set(names) - unplaced
         if new and not is_new:
-            query = """SELECT station FROM trigpoint.station
-                       WHERE network = %s AND station >= '0' AND station < ':'"""
-            others = {name for (name,) in self.connection.execute(query, [self.register.network])}
-        spellings = defaultdict[str, list[str]](list)
-        for name in sorted(new | set(filter(_WHOLE_NUMBER.fullmatch, others))):
-            spellings[name.partition(".")[0].lstrip("0")].append(name)
-        for twins in spellings.values():
-            if len(twins) > 1 and not new.isdisjoint(twins):
-                message = f"{quoted(twins)} are taken for different stations"
-                hint = "Names stay as typed. If they are one station, write it one way."
-                self.problems.warn(Problem("", None, None, message, hint))
+            query = "SELECT station FROM trigpoint.station WHERE network = %s"
+            query += "" if unplaced else " AND station >= '0' AND station < ':'"
+            known.update(n for (n,) in self.connection.execute(query, [self.register.network]))
+        for problem in naming.twins(new, known):
+            self.problems.warn(problem)
+        self.outcome.new_stations = sorted(unplaced, key=naming.natural)
+        self.outcome.near_matches = naming.near_matches(unplaced, known)
+        observed = [batch.observations for batch in batches if batch.observations]
+        for name, others in islice(self.outcome.near_matches.items(), 100):
+            for rows in observed:
+                if (found := np.any([rows[end] == name for end in r.ENDS], axis=0)).any():
+                    message = naming.describe(name, others)
+                    self.problems.warn(rows.problem(int(found.argmax()), None, *message))
+                    break
 
     def _store_network(self, batches: list[Batch]) -> None:
         description = next((batch.description for batch in batches if batch.description), None)

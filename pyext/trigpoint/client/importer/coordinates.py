@@ -33,6 +33,20 @@ class Plan:
         return new
 
 
+def without_outranked(parts: list[Records], stored: Records) -> list[Records]:
+    """Drop each rough coordinate whose station has another in its system and set."""
+    if not any(rows.provisional for rows in parts):
+        return parts
+    firm = [stored, *(rows for rows in parts if not rows.provisional)]
+    taken = {key for rows in firm for key in rows.tuples(KEY)}
+    kept = []
+    for rows in parts:
+        keys = list(rows.tuples(KEY)) if rows.provisional else []
+        kept.append(rows.take(np.array([k not in taken for k in keys])) if keys else rows)
+        taken.update(keys)
+    return kept
+
+
 def merge(
     parts: list[Records], key: Sequence[str], values: Sequence[str], problems: Problems
 ) -> list[Records]:

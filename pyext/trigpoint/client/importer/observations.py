@@ -19,6 +19,7 @@ MEASUREMENT = ("kind", *r.ENDS, "value", *r.VECTOR, "direction_set", "system", "
 """Observations that agree in these are the same measurement, or an equal repeat of it."""
 DETAILS = tuple(name for name in (*r.OBSERVATION_NUMBERS, "instrument") if name not in MEASUREMENT)
 
+_MOST_CHANGES = 10
 _CAMPAIGN = "If they are new measurements, add --campaign NAME."
 
 
@@ -50,7 +51,6 @@ def plan_observations(
     sets = set(_direction_sets(stored))
 
     for batch, rows in files:
-        _check_instruments(register, rows, problems)
         digest, nothing = _digest(rows), np.zeros(len(rows), bool)
         if digest in seen:
             message = f"its observations are those of {seen[digest]}, and are added once"
@@ -83,32 +83,32 @@ def plan_observations(
         yield Plan(batch, rows, digest, ids, new, changed)
 
 
-def store_observations(register: Register, plan: Plan) -> None:
+def store_observations(register: Register, plan: Plan) -> Ints:
+    """Returns the rows' ids, as far as correlations need them."""
     rows, ids = plan.rows, plan.ids.copy()
     register.update("observation", rows.take(plan.changed), ids[plan.changed], DETAILS)
+    if plan.batch.weighed is not None:
+        # A stored sigma would outrank the instrument that replaces it.
+        chosen = plan.changed & plan.batch.weighed & rows.given("instrument")
+        if chosen.any():
+            register.connection.execute(
+                """UPDATE trigpoint.observation SET sigma = NULL, ppm = NULL, centring = NULL,
+                       target_centring = NULL WHERE id = ANY (%s)""",
+                [ids[chosen].tolist()],
+            )
     if not plan.new.any():
-        return
+        return ids
     new = rows if plan.new.all() else rows.take(plan.new)
-    if not plan.batch.correlations:
-        register.copy("observation", new, r.OBSERVATION_FIELDS)
-    else:
+    if plan.batch.correlations:
         ids[plan.new] = register.insert("observation", new, r.OBSERVATION_FIELDS)
-        statement = """COPY trigpoint.correlation
-            (network, first_id, first_component, second_id, second_component, coefficient)
-            FROM STDIN"""
-        with register.connection.cursor().copy(statement) as stream:
-            for c in plan.batch.correlations:
-                if plan.new[c.first] or plan.new[c.second]:
-                    ends = (
-                        (int(ids[c.first]), c.first_component),
-                        (int(ids[c.second]), c.second_component),
-                    )
-                    stream.write_row((register.network, *min(ends), *max(ends), c.coefficient))
+    else:
+        register.copy("observation", new, r.OBSERVATION_FIELDS)
     register.connection.execute(
         """INSERT INTO trigpoint._import (network, digest, file) VALUES (%s, %s, %s)
            ON CONFLICT DO NOTHING""",
         [register.network, plan.digest, Path(rows.file).name.encode(errors="replace").decode()],
     )
+    return ids
 
 
 def _rounded(rows: Records) -> Records:
@@ -124,7 +124,8 @@ def _measurements(rows: Records) -> Iterator[tuple[object, ...]]:
 def _digest(rows: Records) -> str:
     """Of what the file says, not of its bytes."""
     digest, rounded = hashlib.sha256(), _rounded(rows)
-    for name in (name for name in (*MEASUREMENT, *DETAILS) if rows.given(name).any()):
+    # Stored digests know nothing of faces.
+    for name in (n for n in (*MEASUREMENT, *DETAILS) if n != "face" and rows.given(n).any()):
         column = rounded[name]
         if name in r.NUMBERS:
             content = (
@@ -154,21 +155,14 @@ def _changed(
         changed[known[unequal]] = True
         if not replace:
             hint = f"To change stored observations, add --replace. {_CAMPAIGN}"
-            new.refuse(problems, unequal, name, partial(describe, name), hint)
-            new.faulty |= unequal
+            # A face is free to be filled in.
+            refused = unequal & (old.given(name) | (name != "face"))
+            if refused.sum() > _MOST_CHANGES:
+                first = describe(name, int(refused.argmax()))
+                new.refuse_together(problems, refused, name, first, hint)
+            new.refuse(problems, refused, name, partial(describe, name), hint)
+            new.faulty |= refused
     return changed
-
-
-def _check_instruments(register: Register, rows: Records, problems: Problems) -> None:
-    if rows.given("instrument").any():
-        found = register.connection.execute("SELECT instrument FROM trigpoint.instrument")
-        rows.refuse(
-            problems,
-            ~r.among(rows["instrument"], ["", *(name for (name,) in found)]),
-            "instrument",
-            lambda row: f"instrument {shown(rows['instrument'][row])} is not known",
-            "Insert it into trigpoint.instrument, or add --map instrument=attribute.",
-        )
 
 
 def _direction_sets(rows: Records) -> list[tuple[str, ...]]:

@@ -117,7 +117,7 @@ def spelt(value: object) -> str:
 
 def _binary_type(name: str) -> str:
     if name in r.NUMBERS:
-        return "int4" if name == "repetitions" else "float8"
+        return "int4" if name in r.WHOLE_NUMBERS else "float8"
     return "bool" if name in r.FLAGS else "text"
 
 
@@ -126,13 +126,13 @@ def _binary_values(rows: Records, name: str) -> list[object]:
     if name == "attributes":
         # Binary jsonb is a version byte and then the text.
         return [text and f"\1{text}" for text in values]
-    return [value and int(value) for value in values] if name == "repetitions" else values
+    return [value and int(value) for value in values] if name in r.WHOLE_NUMBERS else values
 
 
 def _as_json(rows: Records, names: Sequence[str], ids: Sequence[int] = ()) -> str:
     listed = [dict(zip(names, row, strict=True)) for row in rows.tuples(names)]
     for row in listed:
-        for name, read in (("attributes", json.loads), ("repetitions", int)):
+        for name, read in (("attributes", json.loads), ("repetitions", int), ("face", int)):
             if row.get(name):
                 row[name] = read(row[name])
     for row, number in zip(listed, ids, strict=False):

@@ -2,17 +2,20 @@
 
 import difflib
 import re
-from collections.abc import Mapping
 from dataclasses import fields, replace
+from pathlib import Path
 
 import numpy as np
 import psycopg
 
 from trigpoint.arrays import Complexes, Floats
 from trigpoint.client.output import fetch
-from trigpoint.client.readers.headers import key
 from trigpoint.client.readers.korean import plainer_name
-from trigpoint.client.readers.settings import KnownSystem
+from trigpoint.client.readers.problems import shown
+from trigpoint.client.readers.settings import KnownSystem, Settings
+from trigpoint.client.readers.tables.vocabulary import key
+from trigpoint.client.readers.text import marked_encoding
+from trigpoint.errors import NotFoundError
 
 _LOCATE = """
     SELECT string_agg(float8send(ST_Y(g)) || float8send(ST_X(g)), '' ORDER BY n)
@@ -22,9 +25,12 @@ _MOST_FAILURES = 200
 
 
 class DatabaseSystems:
-    def __init__(self, connection: psycopg.Connection, meanings: Mapping[str, str]):
+    def __init__(self, connection: psycopg.Connection, settings: Settings):
         self.connection = connection
-        self.meanings = {key(word): name for word, name in meanings.items()}
+        self.meanings = {key(word): name for word, name in settings.system_names.items()}
+        named = filter(None, (settings.system, *settings.system_names.values()))
+        self.files = {name for name in named if name.lower().endswith(".prj")}
+        """Only the user's own flags may name a file. A cell may not."""
         self.known: dict[str, KnownSystem | None] = {}
 
     def find(self, name: str) -> KnownSystem | None:
@@ -32,16 +38,28 @@ class DatabaseSystems:
             meant = self.meanings.get(key(name), re.sub(r"(?i)^epsg[ _]?(?=\d)", "EPSG:", name))
             plainer = plainer_name(meant)
             found = self._ask(meant) or (self._ask(plainer) if plainer else None)
+            if found is None and meant in self.files:
+                found = self.of_file(Path(meant))
             self.known[name] = self.known.setdefault(found.system, found) if found else None
         return self.known[name]
 
     def require(self, name: str) -> None:
         """Raise the server's own error, with its hint, for a name that it does not know."""
+        if self.find(name) is None and name in self.files:
+            raise NotFoundError(
+                f"the system of {shown(name)} is not recognised",
+                hint="Give its EPSG code instead, or define it with trigpoint.add_system.",
+            )
         if self.find(name) is None:
             self.connection.execute("SELECT trigpoint._find_system(%s)", [name])
 
+    def of_file(self, path: Path) -> KnownSystem | None:
+        with path.open("rb") as file:
+            data = file.read(1 << 16)
+        return self.identify(data.decode(marked_encoding(data) or "latin-1", "ignore").strip())
+
     def _ask(self, name: str) -> KnownSystem | None:
-        query = """SELECT s.*, coalesce(proj4text, '') AS proj
+        query = """SELECT s.*, coalesce(proj4text, '') AS proj, coalesce(srtext, '') AS definition
                    FROM trigpoint._find_system(%s) s LEFT JOIN spatial_ref_sys USING (srid)"""
         try:
             with self.connection.transaction():
@@ -93,6 +111,26 @@ class DatabaseSystems:
                 else:
                     waiting += np.array_split(rows, 2)[::-1]
         return places
+
+    def project(self, system: KnownSystem, latitude: float, longitude: float) -> complex:
+        query = "SELECT north, east FROM trigpoint.project(%s, %s, %s)"
+        try:
+            with self.connection.transaction():
+                ((north, east),) = self.connection.execute(
+                    query, [latitude, longitude, system.system]
+                )
+        except (psycopg.DataError, psycopg.errors.InternalError_):
+            return complex(np.nan, np.nan)
+        return complex(north, east)
+
+    def fitting(self, plane: Complexes, places: Complexes) -> str | None:
+        sound = np.flatnonzero(np.isfinite(plane) & np.isfinite(places) & (abs(places.real) < 90))
+        columns = [
+            each[sound[:20]].tolist() for each in (plane.real, plane.imag, places.imag, places.real)
+        ]
+        query = "SELECT trigpoint._fitting_system(%s, %s, %s, %s)"
+        ((name,),) = self.connection.execute(query, columns) if len(sound) else [[None]]
+        return str(name) if name else None
 
 
 def _with_definition(system: KnownSystem, proj: str) -> KnownSystem:

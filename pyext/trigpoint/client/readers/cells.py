@@ -29,11 +29,19 @@ _GROUPED = re.compile(
 )
 _SIGNS = str.maketrans(dict.fromkeys("−–—‐‑", "-") | {"’": "'"})
 _ONLY_PLAIN_CHARACTERS = str.maketrans("", "", "0123456789.+-eE ")
+_NUMERIC = re.compile(r"\s*[-+−]?[.,]?\d[\d.,'\s°′″\"-]{0,40}(?:[eE][-+]?\d+|[cmk]?m)?\s*")
+_BARE_ANGLE = re.compile(r"\s*[NSEW]?\s*(-?\d+)[.,](\d+)\s*[NSEW]?\s*")
+_CHANCE = 0.02
 _DECIMAL_HINT = "Say which mark is the decimal one: --decimal point or --decimal comma."
 
 
 def is_empty(cell: str) -> bool:
     return tidy(cell).casefold() in NO_VALUE
+
+
+def is_numeric(cell: str) -> bool:
+    """Whether it looks like a number, or an angle, in any notation."""
+    return bool(_NUMERIC.fullmatch(cell))
 
 
 def read_names(cells: Sequence[str], complain: Complain) -> Sequence[str]:
@@ -128,7 +136,7 @@ class Notation:
 
 def _bare(cell: str) -> str:
     text = cell if cell.isascii() else unicodedata.normalize("NFKC", tidy(cell)).translate(_SIGNS)
-    return text.strip().removeprefix("'").removesuffix("m").rstrip() or text.strip()
+    return text.strip().removeprefix("'") or text.strip()
 
 
 def _interpret(text: str) -> tuple[str, str, str] | None:
@@ -158,14 +166,20 @@ def read_angles(cells: Sequence[str], unit: AngleUnit, complain: Complain) -> Fl
 
 
 def looks_packed(cells: Sequence[str]) -> bool:
-    """Whether bare angles all have minutes and seconds under 60, which few decimal ones would."""
-    fractions = set()
-    for cell in cells[:1000]:
-        if match := re.fullmatch(r"\s*-?\d+[.,](\d{4,})\s*", cell):
-            if match[1][0] > "5" or match[1][2] > "5":
+    """Whether bare angles have minutes and seconds under 60 too often for chance.
+
+    A decimal's first or third digit is under 6 six times in ten. Neighbours share their leading
+    digits, so each beginning counts once.
+    """
+    evidence = set()
+    for cell in cells:
+        if match := _BARE_ANGLE.fullmatch(cell):
+            whole, digits = match[1], match[2].rstrip("0")
+            if digits[:1] > "5" or digits[2:3] > "5":
                 return False
-            fractions.add(match[1][2:4])
-    return len(fractions) >= 10
+            if len(digits) > 2:
+                evidence |= {(whole, digits[:1]), (whole, digits[:3])}
+    return 0.6 ** min(len(evidence), 100) < _CHANCE
 
 
 def _each(cells: Sequence[str], read: Callable[[str], float], complain: Complain) -> Floats:

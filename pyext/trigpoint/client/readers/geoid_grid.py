@@ -8,9 +8,9 @@ import numpy as np
 
 from trigpoint.arrays import Floats, Ints
 from trigpoint.client.readers.cells import is_empty
-from trigpoint.client.readers.delimited import decode
 from trigpoint.client.readers.problems import UnreadableError, shown
 from trigpoint.client.readers.sheet import tidy
+from trigpoint.client.readers.text import decode
 from trigpoint.geodesy.angles import parse_angle
 
 MOST_NODES = 10_000_000

@@ -26,3 +26,16 @@ def plainer_name(words: str) -> str | None:
         return _WORLD_ZONES.get(origin) if origin else "korea2000"
     origin = unicodedata.normalize("NFKC", re.sub(r"원점|좌표계?|\s", "", origin))
     return origin if origin and origin != words and not words.isascii() else None
+
+
+def zone_hint(flag: str, place: complex) -> str:
+    """The systems on Korea 2000 that plane coordinates near north + i east can be in."""
+    if 1.3e6 < place.real < 2.4e6 and 0.6e6 < place.imag < 1.5e6:
+        return f"Its plane coordinates look like UTM-K: {flag}EPSG:5179."
+    if 3.6e6 < place.real < 4.4e6:
+        return f"Its plane coordinates look like UTM: {flag}EPSG:32652, or 32651 west of 126°E."
+    return (
+        f"For the central belt (중부, 126° to 128°E), add {flag}EPSG:5186. The numbers do not tell "
+        "the belts apart: 서부 is EPSG:5185, 동부 5187 and 동해 5188. With the false northing of "
+        "500,000 m, 중부 is EPSG:5181."
+    )

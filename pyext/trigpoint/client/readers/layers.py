@@ -1,23 +1,20 @@
-"""Point layers of GeoPackages and Shapefiles."""
+"""The tables and points of GeoPackages and Shapefiles."""
 
 import codecs
 import math
 import sqlite3
 import struct
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import shapefile
 
-from trigpoint.client.readers import records as r
-from trigpoint.client.readers.delimited import decode
-from trigpoint.client.readers.headers import ATTRIBUTE, AXES, Header, HeaderFinder, Heading
-from trigpoint.client.readers.problems import Problem, Problems, UnreadableError, shown
-from trigpoint.client.readers.settings import KnownSystem
-from trigpoint.client.readers.sheet import Number, Sheet, Unusable
+from trigpoint.client.readers.problems import UnreadableError
+from trigpoint.client.readers.sheet import Number, Unusable
+from trigpoint.client.readers.text import decode
 
 Point = tuple[str, str, str]
 
@@ -28,42 +25,55 @@ _ENVELOPE_BYTES = (0, 32, 48, 48, 64)
 
 @dataclass(frozen=True)
 class Layer:
-    """Each row holds the cells of `fields`, then the geometry's x, y and z."""
+    """Each row holds the cells of `fields`, and then the x, y and z of any point."""
 
     fields: list[str]
     rows: list[Sequence[str]]
     reference: str | None
     """EPSG:n, or well-known text."""
+    has_points: bool = True
 
 
-def read_geopackage(path: Path) -> dict[str, Layer | None]:
-    """Each table of features, or None for one that holds no points."""
+def read_geopackage(path: Path, wanted: Callable[[list[str]], bool]) -> dict[str, Layer]:
+    """Each table. One that holds no points comes without its rows, unless its fields are wanted."""
     catalogue = """
         SELECT table_name, column_name, upper(geometry_type_name), CASE
             WHEN srs_id IN (0, -1) THEN NULL
             WHEN upper(organization) = 'EPSG' THEN 'EPSG:' || organization_coordsys_id
             ELSE nullif(definition, 'undefined') END
-        FROM gpkg_geometry_columns LEFT JOIN gpkg_spatial_ref_sys USING (srs_id)
-        WHERE table_name IN (SELECT name FROM sqlite_master WHERE type = 'table')"""
+        FROM gpkg_geometry_columns LEFT JOIN gpkg_spatial_ref_sys USING (srs_id)"""
+    plain = "SELECT table_name, '', '', NULL FROM gpkg_contents WHERE data_type = 'attributes'"
     try:
         with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as database:
             database.execute("PRAGMA trusted_schema = off")
-            return {
-                table: _features(database, table, column, reference)
-                if kind in ("POINT", "MULTIPOINT", "GEOMETRY")
-                else None
-                for table, column, kind, reference in database.execute(catalogue).fetchall()
-            }
+            listed = database.execute("SELECT name FROM sqlite_master WHERE type = 'table'")
+            tables = {name for (name,) in listed}
+            found = database.execute(catalogue).fetchall()
+            found += database.execute(plain).fetchall() if "gpkg_contents" in tables else []
+            return {row[0]: _features(database, wanted, *row) for row in found if row[0] in tables}
     except sqlite3.Error as error:
         raise UnreadableError(f"this is not a readable GeoPackage: {error}") from None
 
 
-def _features(database: sqlite3.Connection, table: str, shape: str, reference: str | None) -> Layer:
+def _features(
+    database: sqlite3.Connection,
+    wanted: Callable[[list[str]], bool],
+    table: str,
+    shape: str,
+    kind: str,
+    reference: str | None,
+) -> Layer:
     described = database.execute("SELECT name FROM pragma_table_info(?) WHERE NOT pk", [table])
     fields = [name for (name,) in described if name.lower() != shape.lower()]
-    *columns, source = ('"' + name.replace('"', '""') + '"' for name in (*fields, shape, table))
-    found = database.execute(f"SELECT {', '.join(columns)} FROM {source}")
-    return Layer(fields, [[*map(_cell, row[:-1]), *_point(row[-1])] for row in found], reference)
+    has_points = kind in ("POINT", "MULTIPOINT", "GEOMETRY")
+    if not has_points and not wanted(fields):
+        return Layer(fields, [], None, False)
+    *columns, point, source = ('"' + n.replace('"', '""') + '"' for n in (*fields, shape, table))
+    found = database.execute(
+        f"SELECT {', '.join([*columns, point if has_points else 'NULL'])} FROM {source}"
+    )
+    rows: list[Sequence[str]] = [[*map(_cell, row[:-1]), *_point(row[-1])] for row in found]
+    return Layer(fields, rows, reference, has_points)
 
 
 def _point(blob: bytes | None) -> Point:
@@ -150,42 +160,3 @@ def _dbf_encoding(table: bytes) -> str:
         return "utf-8" if decode(text, None).encode() == text else "cp949"
     except UnreadableError as error:
         raise UnreadableError(error.message, error.hint) from None
-
-
-def as_sheet(
-    file: str, layer: Layer, system: KnownSystem | None, finder: HeaderFinder, problems: Problems
-) -> tuple[Sheet, Header]:
-    """The geometry gives the position, unless columns give both a position and its system."""
-    headings, observations = finder.name(layer.fields)
-    finder.note_used(layer.fields)
-    fields = {heading.field for heading in headings}
-    if observations or "station" not in fields:
-        message = f"none of the columns names the station: {', '.join(map(shown, layer.fields))}"
-        raise UnreadableError(message, "Say which does: --map HEADING=station.")
-    lines = range(len(layer.rows) + 1)
-    if ("system" in fields and fields & {"north", "latitude", "ecef_x"}) or any(
-        heading.system for heading in headings
-    ):
-        message = "the columns give coordinates and their system, so the geometry is not read"
-        problems.warn(Problem(file, None, None, message))
-        sheet = Sheet(file, [layer.fields, *(row[:-3] for row in layer.rows)], lines, True)
-        return sheet, Header(headings, 1, None, False)
-
-    if system is None:
-        hint = "Name it with --system NAME."
-        raise UnreadableError("the layer's coordinate system is missing or not recognised", hint)
-    axes = {
-        "geographic": ("longitude", "latitude", "ellipsoidal_height"),
-        "geocentric": r.GEOCENTRIC,
-    }.get(system.kind, ("east", "north", "height"))
-    rivals = {"system", "x", "y", *r.PLANE, *r.GEOCENTRIC, *axes[:2]}
-    headings = [replace(h, field=ATTRIBUTE) if h.field in rivals else h for h in headings]
-    # Programs write a Z of zero for a point that has no height.
-    flat = not any(row[-1] not in ("", "0") for row in layer.rows if row)
-    width = 2 if system.kind != "geocentric" and (flat or fields & {axes[2], AXES[2]}) else 3
-    if width == 3 and system.kind == "geographic":
-        problems.warn(Problem(file, None, None, "the geometry's Z is read as ellipsoidal height"))
-    headings += [Heading(len(headings) + i, "geometry", axes[i]) for i in range(width)]
-    rows = [row[: len(headings)] for row in layer.rows]
-    sheet = Sheet(file, [layer.fields, *rows], lines, True, system=system.system)
-    return sheet, Header(headings, 1, None, False)

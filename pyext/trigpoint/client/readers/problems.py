@@ -1,11 +1,13 @@
 """Collects what is wrong with files, so that users see all of it at once."""
 
+from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from trigpoint.errors import InvalidInputError
 
 MOST_LISTED = 1000
+_MOST_COPIES = 3
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,13 @@ class UnreadableError(Exception):
         self.hint = hint
         self.line = line
 
+    def problem(self, file: str) -> Problem:
+        return Problem(file, self.line, None, self.message, self.hint)
+
+
+class RecordError(ValueError):
+    """A fault in one line, after which the next can be read. Takes a message and a hint."""
+
 
 class ImportRefusedError(InvalidInputError):
     """The files have faults, which `problems` lists. Nothing was stored."""
@@ -49,10 +58,17 @@ class ImportRefusedError(InvalidInputError):
                 str(problems[0]), detail="Nothing was imported.", hint=problems[0].hint
             )
             return
-        lines = [
-            f"  {p}\n    Hint: {p.hint}" if p.hint and first[p.hint] is p else f"  {p}"
-            for p in problems
-        ]
+        lines = []
+        copies = Counter(replace(problem, line=None) for problem in problems)
+        for p in problems:
+            count = copies[alike := replace(p, line=None)]
+            if count > _MOST_COPIES:
+                copies[alike] = 0
+                lines.append(f"  {p} (and so on {count - 1:,} more lines)")
+            elif count:
+                lines.append(f"  {p}")
+            if p.hint and first[p.hint] is p:
+                lines.append(f"    Hint: {p.hint}")
         if total > len(problems):
             lines.append(f"  and {total - len(problems)} more")
         super().__init__("\n".join([f"nothing was imported: {total} faults", *lines]))
@@ -84,6 +100,10 @@ class Problems:
             files = list(dict.fromkeys(problem.file for problem in self.errors))
             ordered = sorted(self.errors, key=lambda p: (files.index(p.file), p.line or 0))
             raise ImportRefusedError(ordered, len(ordered) + self.unlisted, self.warnings)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def shown(text: object) -> str:

@@ -16,6 +16,8 @@ Column = NDArray[Any]
 PLANE = ("north", "east")
 GEOGRAPHIC = ("latitude", "longitude")
 GEOCENTRIC = ("ecef_x", "ecef_y", "ecef_z")
+AXES = ("x", "y", "z")
+"""Bare axes, whose meaning depends on the system."""
 HEIGHTS = ("height", "ellipsoidal_height")
 POSITION = (*PLANE, *GEOGRAPHIC, *GEOCENTRIC, *HEIGHTS)
 SIGMAS = ("sigma_north", "sigma_east", "sigma_height")
@@ -33,23 +35,41 @@ COVARIANCE = ("cxx", "cxy", "cxz", "cyy", "cyz", "czz")
 OBSERVATION_NUMBERS = (
     *("value", "sigma", "ppm", *VECTOR, *COVARIANCE),
     *("instrument_height", "target_height", "centring", "route_length", "repetitions"),
+    *("target_centring", "face"),
 )
 OBSERVATION_LABELS = ("instrument", "direction_set", "system", "campaign")
 OBSERVATION_FIELDS = (
     *("kind", *ENDS, *OBSERVATION_NUMBERS, *OBSERVATION_LABELS, "enabled", "attributes"),
 )
 
-NUMBERS = frozenset((*POSITION, *SIGMAS, "geoid_height", *OBSERVATION_NUMBERS))
+WEIGHTS = ("sigma", *COVARIANCE, "instrument")
+
+INSTRUMENT_NUMBERS = (
+    *("distance_sigma", "distance_ppm", "direction_sigma", "zenith_sigma", "levelling_sigma"),
+    *("centring", "target_centring", "least_reading", "eccentricity"),
+)
+CORRELATION_FIELDS = ("first_id", "first_component", "second_id", "second_component", "coefficient")
+
+NUMBERS = frozenset(
+    (*POSITION, *SIGMAS, "geoid_height", *OBSERVATION_NUMBERS, *INSTRUMENT_NUMBERS, "coefficient")
+)
+WHOLE_NUMBERS = ("repetitions", "face")
 FLAGS = frozenset((*COORDINATE_FLAGS, "enabled"))
 
 LENGTH_KINDS = ("distance", "slope_distance", "ellipsoid_distance", "grid_distance")
 ANGLE_KINDS = ("direction", "angle", "grid_azimuth", "geodetic_azimuth", "zenith_angle")
+GRID_KINDS = ("grid_distance", "grid_azimuth", "north", "east")
 VECTOR_KINDS = ("baseline", "position")
 POINT_KINDS = ("north", "east", "height", "position")
 KINDS = (*LENGTH_KINDS, *ANGLE_KINDS, "height_difference", "baseline", *POINT_KINDS)
 
 
 _MASKS = ("faulty", "suspect", "confirmed")
+
+
+def unit_of(name: str) -> str:
+    """The column that names the unit of a plane coordinate, until its system's is known."""
+    return f"{name} unit"
 
 
 def texts(values: Sequence[str]) -> Column:
@@ -85,6 +105,8 @@ class Records:
     confirmed: Bools = field(default_factory=lambda: np.zeros(0, bool))
     """Rows whose place a second position bears out."""
     has_columns: bool = True
+    provisional: bool = False
+    """Whether these are rough coordinates, which yield to any others for the same station."""
 
     def __post_init__(self) -> None:
         for mask in _MASKS:
@@ -99,7 +121,8 @@ class Records:
         for index, row in enumerate(rows):
             for name in row.keys() & names.keys():
                 columns[name][index] = row[name]
-        return cls(file, np.array([row["line"] for row in rows], dtype=np.int64), columns)
+        lines = np.array([row["line"] for row in rows], dtype=np.int64)
+        return cls(file, lines, columns, has_columns=False)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -120,13 +143,24 @@ class Records:
         return replace(self, lines=self.lines[rows], columns=columns, **masks)
 
     def joined(self, other: Self) -> Self:
-        columns = {name: np.concatenate([own, other[name]]) for name, own in self.columns.items()}
-        return replace(self, lines=np.concatenate([self.lines, other.lines]), columns=columns)
+        columns = {n: np.concatenate([self[n], other[n]]) for n in self.columns | other.columns}
+        masks: dict[str, Any] = {
+            m: np.concatenate([getattr(self, m), getattr(other, m)]) for m in _MASKS
+        }
+        lines = np.concatenate([self.lines, other.lines])
+        return replace(self, lines=lines, columns=columns, **masks)
+
+    def put(self, name: str, rows: Bools, value: Column | float | str) -> None:
+        """Give some rows of a column a value, or theirs from another column."""
+        if rows.any():
+            new = texts([value]) if isinstance(value, str) else value
+            self.columns[name] = np.where(rows, new, self[name])
 
     def fill(self, name: str, default: str | None) -> None:
         """Give a column of text its default, where it has no value."""
         if default:
-            self.columns[name] = np.where(self.given(name), self[name], texts([default]))
+            self.columns[name] = self[name]
+            self.put(name, ~self.given(name), default)
 
     def values(self, name: str) -> list[Any]:
         """A column as Python values, with None for no value."""
@@ -158,6 +192,16 @@ class Records:
         describe = message if callable(message) else lambda _: message
         problems.add_errors((self.problem(r, name, describe(r), hint) for r in wrong), len(wrong))
 
+    def refuse_together(
+        self, problems: Problems, rows: Bools, name: str | None, message: str, hint: str | None
+    ) -> None:
+        """Report one error for rows that share its cause."""
+        wrong = np.flatnonzero(rows & ~self.faulty).tolist()
+        if wrong:
+            more = f" ({len(wrong):,} rows, from this one on)" if len(wrong) > 1 else ""
+            problems.error(self.problem(wrong[0], name, message + more, hint))
+        self.faulty |= rows
+
 
 @dataclass(frozen=True)
 class Correlation:
@@ -170,6 +214,21 @@ class Correlation:
     coefficient: float
 
 
+@dataclass(frozen=True)
+class SetCheck:
+    """A set of directions, with its largest discrepancies: arc-seconds, and metres for lengths."""
+
+    station: str
+    line: int
+    targets: int
+    rounds: int
+    face_direction: float | None
+    face_zenith: float | None
+    round_direction: float | None
+    round_zenith: float | None
+    distance: float | None
+
+
 @dataclass
 class Batch:
     """What one file, sheet or layer holds. A coordinate row with no value declares a station."""
@@ -180,3 +239,22 @@ class Batch:
     correlations: list[Correlation] = field(default_factory=list)
     attribute_columns: list[str] = field(default_factory=list)
     description: str | None = None
+    format: str = ""
+    system: str | None = None
+    """That of rows that name none, unless the user does."""
+    set_name: str = "registered"
+    has_weights: bool = False
+    """Whether the file has a place for sigmas, so that a row without one is a fault."""
+    figures: dict[str, Mapping[str, float]] = field(default_factory=dict)
+    """The sigmas that the file states for each instrument of the column "equipment"."""
+    weighed: Bools | None = None
+    """The observations that took their weights from elsewhere."""
+    links: Records | None = None
+    """Correlations, by the column "id" of observations in any file."""
+    instruments: Records | None = None
+    read_as: list[tuple[str, str]] = field(default_factory=list)
+    """Each heading that was used, and its meaning."""
+    left_over: list[str] = field(default_factory=list)
+    """Headings of columns of numbers that take no part in computations."""
+    notes: list[str] = field(default_factory=list)
+    sets: list[SetCheck] = field(default_factory=list)

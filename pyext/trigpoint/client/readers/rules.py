@@ -6,9 +6,10 @@ import numpy as np
 
 from trigpoint.arrays import Bools
 from trigpoint.client.readers import records as r
+from trigpoint.client.readers.korean import zone_hint
 from trigpoint.client.readers.problems import Problems, shown
 from trigpoint.client.readers.records import Records, among
-from trigpoint.client.readers.settings import FindSystem
+from trigpoint.client.readers.settings import KnownSystem, Systems
 from trigpoint.errors import suggestion
 
 POSITION_OF = {
@@ -20,7 +21,7 @@ POSITION_OF = {
 LARGEST_LENGTH = 1e9
 
 
-def check_coordinates(rows: Records, find_system: FindSystem, problems: Problems) -> None:
+def check_coordinates(rows: Records, systems: Systems, problems: Problems) -> None:
     refuse = partial(rows.refuse, problems)
     refuse(~rows.given("station"), "station", "the station has no name")
     for group in (r.PLANE, r.GEOGRAPHIC, r.GEOCENTRIC):
@@ -32,15 +33,15 @@ def check_coordinates(rows: Records, find_system: FindSystem, problems: Problems
             swapped = "Are latitude and longitude swapped?" if name == "latitude" else None
             refuse(abs(rows[name]) > limit, name, f"it must lie within ±{limit:,.0f}", swapped)
     for name in set(rows["system"].tolist()):
-        if name and (system := find_system(name)):
+        if name and (system := systems.find(name)):
             wanted = POSITION_OF[system.kind]
             others = {*r.PLANE, *r.GEOGRAPHIC, *r.GEOCENTRIC} - set(wanted)
-            refuse(
-                (rows["system"] == name) & rows.given(*others),
-                "system",
-                f"system {shown(name)} is {system.kind}, so it takes {' and '.join(wanted)}",
-                "To say which system the file means by its word: --system WORD=NAME.",
-            )
+            if (wrong := (rows["system"] == name) & rows.given(*others) & ~rows.faulty).any():
+                message = (
+                    f"system {shown(name)} is {system.kind}, so it takes {' and '.join(wanted)}"
+                )
+                hint = _other_system(rows.take(wrong), system, systems)
+                rows.refuse_together(problems, wrong, "system", message, hint)
     placed = rows.given("north", "east", *r.GEOGRAPHIC, *r.GEOCENTRIC)
     for name, has_value in (
         ("fixed", rows.given(*r.POSITION)),
@@ -54,6 +55,26 @@ def check_coordinates(rows: Records, find_system: FindSystem, problems: Problems
         "weighted",
         "a weighted coordinate needs a value and sigma_north, sigma_east or sigma_height",
     )
+
+
+def _other_system(rows: Records, system: KnownSystem, systems: Systems) -> str:
+    word = rows["system word"][0]
+    flag = f"--system {shown(word)}=" if "system" in rows.headings else "--system "
+    if system.kind == "geographic" and rows.given("north").any():
+        plane = rows["north"] + 1j * rows["east"]
+        if fitting := systems.fitting(plane, rows["latitude"] + 1j * rows["longitude"]):
+            return f"Its plane coordinates fit its latitudes and longitudes with {flag}{fitting}."
+        if system.system == "korea2000":
+            return zone_hint(flag, complex(np.nanmedian(plane.real), np.nanmedian(plane.imag)))
+    return f"Say which system the file means: {flag}NAME."
+
+
+def check_instruments(rows: Records, problems: Problems) -> None:
+    rows.refuse(problems, ~rows.given("instrument"), "instrument", "the instrument has no name")
+    sigmas = tuple(name for name in r.INSTRUMENT_NUMBERS if name.endswith(("sigma", "reading")))
+    _check_positive(rows, sigmas, problems)
+    for name in (name for name in r.INSTRUMENT_NUMBERS if name not in sigmas):
+        rows.refuse(problems, rows[name] < 0, name, "it cannot be negative")
 
 
 def check_observations(rows: Records, problems: Problems) -> None:
@@ -74,17 +95,19 @@ def check_observations(rows: Records, problems: Problems) -> None:
             among(kind, r.ANGLE_KINDS) & (abs(value) > 360),
             "value",
             "an angle must lie within ±360°",
-            "If the angles are in gon, add --angles gon.",
+            "If the angles are in gon, add --angles gon."
+            if np.all(~(abs(value) > 400) | ~among(kind, r.ANGLE_KINDS))
+            else "Write them like 183-12-47, or as 183.1247 with --angles dmmss.",
         )
         refuse((kind == "zenith_angle") & (value < 0), "value", "a zenith angle cannot be negative")
     refuse(
         ~rows.given("sigma", *r.COVARIANCE, "instrument"),
         "sigma",
         "the observation has no weight",
-        "Give each observation a sigma, a covariance or an instrument.",
+        "Give it a sigma, a covariance or an instrument, or add --sigma NAME=VALUE.",
     )
     _check_positive(rows, ("sigma", "route_length", "repetitions"), problems)
-    for name in ("ppm", "centring"):
+    for name in ("ppm", "centring", "target_centring"):
         refuse(rows[name] < 0, name, "it cannot be negative")
     if "repetitions" in rows.columns:
         count = rows["repetitions"]

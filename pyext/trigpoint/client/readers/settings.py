@@ -1,7 +1,8 @@
 """What users declare about their files, and what the register knows of systems."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal, Protocol
 
 from trigpoint.arrays import Complexes, Floats
@@ -11,6 +12,7 @@ from trigpoint.geodesy.system import Kind
 LARGEST_FILE = 1 << 30
 """Bytes of text, after any unpacking."""
 LARGEST_XML = 256 << 20
+LARGEST_FIELD_FILE = 64 << 20
 MOST_COLUMNS = 1000
 
 
@@ -31,6 +33,14 @@ class Settings:
     replace: bool = False
     accept_suspect: bool = False
     dry_run: bool = False
+    layout: str | None = None
+    """--columns. `columns` is --map."""
+    unit: str | None = None
+    instrument: str | None = None
+    sigmas: Mapping[str, float | str] = field(default_factory=dict)
+    marks: Sequence[str] = ()
+    project: Path | str | None = None
+    inline: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -49,6 +59,8 @@ class KnownSystem:
     scale_factor: float | None = None
     unit_metres: float = 1.0
     old_longitudes: bool = False
+    definition: str = field(default="", compare=False, repr=False)
+    """Well-known text."""
 
     @property
     def is_korean_zone(self) -> bool:
@@ -75,7 +87,16 @@ class Systems(Protocol):
     def identify(self, reference: str) -> KnownSystem | None:
         """By EPSG:n or well-known text."""
 
+    def of_file(self, path: Path) -> KnownSystem | None:
+        """By a .prj file."""
+
     def locate(
         self, system: KnownSystem, x: Floats, y: Floats, z: Floats | None = None
     ) -> Complexes:
         """Latitude + i longitude in WGS 84, from PostGIS's axes. Infinite outside the system."""
+
+    def project(self, system: KnownSystem, latitude: float, longitude: float) -> complex:
+        """North + i east of a place on the system's own datum. NaN outside the system."""
+
+    def fitting(self, plane: Complexes, places: Complexes) -> str | None:
+        """The system in which north + i east lie at latitude + i longitude, if any."""

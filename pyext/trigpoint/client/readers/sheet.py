@@ -60,8 +60,8 @@ class Sheet:
     merged: Sequence[tuple[int, int, int]] = ()
     """The column, first row and end row of each merged cell."""
     hidden: bool = False
-    system: str | None = None
-    """The system that the file itself declares."""
+    delimiter: str = ""
+    """That of a text file. A space stands for columns that are lined up."""
 
 
 def tidy(cell: str) -> str:

@@ -139,6 +139,12 @@ class Suspicions:
             right, sign = ("EPSG:2097", "without") if west else ("EPSG:5174", "with")
             remedy = f"Name the system {sign} that correction, as {right} is for the central belt."
             self._report_file(rows, chosen, message, remedy)
+        elif wrong.mean() > 0.5 and (fitting := self.systems.fitting(plane[wrong], given[wrong])):
+            message = (
+                f"in {system.system} the stations lie {_length(np.median(abs(offsets[0])))} from "
+                f"their own latitudes and longitudes, which they fit in {fitting}"
+            )
+            self._report_file(rows, chosen, message, f"Name the system {fitting}.")
         elif wrong.any():
             self._report_far(
                 rows, chosen, wrong, system, given, lambda _: "its own latitude and longitude"
@@ -264,9 +270,18 @@ class Suspicions:
                 f"{quoted(rows['station'][own[left]], 5)} "
                 f"at places about {_length(np.median(apart[left]))} apart"
             )
-            self.problems.warn(
-                Problem(rows.file, None, None, message, "Check that both systems are right.")
-            )
+            hint = "Check that both systems are right."
+            for mine, index, named, elsewhere in (
+                (rows, own, system, there),
+                (others, theirs, other_system, here),
+            ):
+                plane = _places(mine, named)[index[left]]
+                if named.kind == "projected" and (
+                    fits := self.systems.fitting(plane, elsewhere[left])
+                ):
+                    hint = f"Those given in {named.system} would fit in {fits}."
+                    break
+            self.problems.warn(Problem(rows.file, None, None, message, hint))
 
     def _locate(self, rows: Records, system: KnownSystem) -> Complexes:
         if system.kind == "geocentric":

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
-from trigpoint.client.readers.delimited import decode, marked_encoding
 from trigpoint.client.readers.problems import UnreadableError
+from trigpoint.client.readers.text import decode
 
 DEEPEST_NESTING = 32
 
@@ -21,10 +21,21 @@ class Element:
     children: list["Element"] = field(default_factory=list)
     text: list[str] = field(default_factory=list)
 
+    def child(self, tag: str) -> "Element | None":
+        return next((child for child in self.children if child.tag == tag), None)
 
-def is_xml(data: bytes) -> bool:
-    start = data[:4096].decode(marked_encoding(data) or "latin-1", errors="ignore")
-    return bool(re.match(r"\s*<(\?xml|!|[\w:]*gama|html)", start, re.IGNORECASE))
+    def value(self, tag: str) -> str:
+        """The text of the first child of this name."""
+        child = self.child(tag)
+        return "".join(child.text).strip() if child else ""
+
+
+def root_tag(start: str) -> str | None:
+    """That of the XML which begins with this text: "" if it is not reached, None for no XML."""
+    if not re.match(r"\s*<(\?xml|!|[A-Za-z][\w:.-]*(\s+[\w:]+\s*=|\s*>\s*<))", start):
+        return None
+    found = re.search(r"<(?:\w+:)?([A-Za-z][\w.-]*)", re.sub(r"(?s)<!--.*?(?:-->|$)", "", start))
+    return found[1] if found else ""
 
 
 def parse_xml(data: bytes, encoding: str | None) -> Element:

@@ -13,7 +13,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from trigpoint.client.output import Row
-from trigpoint.client.readers.gama_syntax import CC, MILLIMETRE
+from trigpoint.client.readers.formats.gama_syntax import CC, MILLIMETRE
 from trigpoint.client.readers.records import ANGLE_KINDS, ENDS, GEOCENTRIC, VECTOR_KINDS
 from trigpoint.client.writers.gama_source import FlatNetwork, load_flat
 from trigpoint.errors import InvalidInputError

@@ -10,7 +10,7 @@ from psycopg import sql
 from trigpoint.client.output import Row, fetch
 from trigpoint.errors import InvalidInputError, MissingDataError, NotFoundError, suggestion
 
-REGISTER = ("station", "coordinate", "observation")
+REGISTER = ("station", "coordinate", "observation", "correlation", "instrument")
 TASKS = {
     "adjustment_id": ("adjust", "preanalyse"),
     "unification_id": ("unify",),
@@ -124,7 +124,11 @@ def catalogue(connection: psycopg.Connection) -> dict[str, Table]:
         shape = next((row["shape"] for row in rows if row["attname"] == "geom"), None)
         tables[name] = Table(name, rows[0]["summary"], fields, shape, sql.SQL("t.geom"), _EVERY_ROW)
     tables["coordinate"] = replace(tables["coordinate"], shape="Point", place=_STATION_PLACE)
-    return {name: t for name, t in tables.items() if any(map(t.has, ("network", *TASKS)))}
+    return {
+        name: table
+        for name, table in tables.items()
+        if name in REGISTER or any(map(table.has, ("network", *TASKS)))
+    }
 
 
 def newest_by_column(results: Sequence[Row]) -> dict[str, int]:
@@ -175,7 +179,10 @@ def choose_tables(
 def _narrowed(table: Table, network: str, ids: dict[str, int]) -> Table:
     conditions = [sql.SQL("t.network = {}").format(network)] if table.has("network") else []
     column = next(filter(table.has, TASKS), None)
-    if table.name == "omission":
+    if table.name == "instrument":
+        used = "t.instrument IN (SELECT instrument FROM trigpoint.observation WHERE network = {})"
+        conditions.append(sql.SQL(used).format(network))
+    elif table.name == "omission":
         conditions.append(sql.SQL("t.result_id = ANY ({}::bigint[])").format(list(ids.values())))
     elif column and not table.has("watch_id"):
         if column not in ids:

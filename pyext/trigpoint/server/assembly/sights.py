@@ -55,7 +55,8 @@ def _plumbed(seen: Observations) -> Bools:
 
 
 def _on_lines(ends: Ints, lines: Ints, count: int) -> Bools:
-    return np.isin(pair_keys(ends, count), pair_keys(lines, count)) & (ends.min(axis=1) >= 0)
+    found = np.isin(pair_keys(ends, count), pair_keys(lines, count))
+    return np.asarray(found & (ends.min(axis=1) >= 0))
 
 
 def along_plumb_lines(seen: Observations, count: int) -> Bools:

@@ -1,19 +1,22 @@
 """Reads the XML input of GNU Gama's gama-local, with the meaning that it gives it."""
 
-import hashlib
 import json
 import math
-from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from trigpoint.client.readers.gama_syntax import MILLIMETRE, Syntax
-from trigpoint.client.readers.problems import Problems, UnreadableError, shown
+from trigpoint.client.readers.fieldbook.sets import Labels
+from trigpoint.client.readers.formats.gama_syntax import MILLIMETRE, Syntax
+from trigpoint.client.readers.problems import UnreadableError, shown
 from trigpoint.client.readers.records import ENDS, Batch, Correlation, Records
+from trigpoint.client.readers.source import Source
 from trigpoint.client.readers.xml_tree import Element
+
+NAME = "gama-local XML"
 
 Row = dict[str, Any]
 Terms = dict[int, float]
@@ -51,15 +54,30 @@ class Cluster:
     """The row and the component of each stored value."""
 
 
-def read_gama(file: str, root: Element, system: str, problems: Problems) -> Batch:
+def recognises(source: Source) -> bool:
+    return source.root is not None
+
+
+def read(source: Source) -> Iterator[Batch]:
+    root = source.tree()
     if root.tag not in ("gama-local", "gama-xml"):
         hint = "Import gama-local's input, not its results." if "gama" in root.tag else None
-        raise UnreadableError(f"the XML is {shown(root.tag)}, not gama-local", hint, root.line)
-    syntax = Syntax(file, problems)
+        message = f"the XML is {shown(root.tag)}, which is neither gama-local nor JobXML"
+        raise UnreadableError(message, hint, root.line)
+    syntax = Syntax(source.file, source.problems)
     syntax.check(root)
     if len(root.children) != 1:
         raise UnreadableError("the file must hold one <network>", None, root.line)
-    return _Network(root.children[0], syntax).batch(system)
+    network = _Network(root.children[0], syntax)
+    system = source.systems.find(source.settings.system or "local")
+    assert system is not None
+    vectors = any(row["kind"] == "baseline" for row in network.rows)
+    if system.kind != "local" and (
+        vectors or system.kind != "projected" or system.unit_metres != 1
+    ):
+        message = f"this flat network cannot be read in system {shown(system.system)}"
+        raise UnreadableError(message, "Import it without --system.")
+    yield network.batch(system.system)
 
 
 class _Network:
@@ -72,7 +90,7 @@ class _Network:
         self.points: dict[str, Point] = {}
         self.rows: list[Row] = []
         self.correlations: list[Correlation] = []
-        self.set_names = Counter[str]()
+        self.labels = Labels()
         self.left_out: dict[tuple[str, str], list[int]] = {}
         self.sighted: set[str] = set()
 
@@ -99,13 +117,15 @@ class _Network:
                 f"{len(lines)} of its observations are disabled, in whole or in part"
             )
             self.syntax.warn(lines[0], message, "Give the point fix or adj, as gama-local needs.")
-        batch = Batch(file, description=self.description or None)
+        if any(row["kind"] == "zenith_angle" and row["value"] > 180 for row in self.rows):
+            # Gama turns no direction, whatever the zenith angle beside it.
+            for row in (row for row in self.rows if row["kind"] == "direction"):
+                row["face"] = 1
+        batch = Batch(file, description=self.description or None, has_weights=True)
         if self.syntax.sound:
             points = [self._coordinate(name, point, system) for name, point in self.points.items()]
             batch.coordinates = [Records.of_rows(file, points)]
             batch.observations = Records.of_rows(file, self.rows)
-            for records in (*batch.coordinates, batch.observations):
-                records.has_columns = False
             batch.correlations = self.correlations
         return batch
 
@@ -322,11 +342,9 @@ class _Network:
             readings = [
                 (row["from_station"], row["to_station"], row["value"]) for row in directions
             ]
-            digest = hashlib.sha256(json.dumps(readings).encode()).hexdigest()[:8]
-            self.set_names[digest] += 1
+            label = self.labels.named(json.dumps(readings))
             for row in directions:
-                repeat = self.set_names[digest]
-                row["direction_set"] = digest if repeat == 1 else f"{digest}-{repeat}"
+                row["direction_set"] = label
 
     def _weigh(self, cluster: Cluster, covariance: sparse.csr_array) -> None:
         """Carry a <cov-mat> over to sigmas, vectors' covariances and correlations."""

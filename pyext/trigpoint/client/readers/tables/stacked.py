@@ -3,9 +3,9 @@
 import re
 
 from trigpoint.client.readers.cells import is_empty
-from trigpoint.client.readers.headers import DEEPEST_HEADER
 from trigpoint.client.readers.problems import Problem, Problems, shown
 from trigpoint.client.readers.sheet import Sheet, tidy
+from trigpoint.client.readers.tables.headers import DEEPEST_HEADER
 
 _WORD = r"(?:[XYZHNE]|north|east|height|latitude|longitude|위도|경도|타원체고|표고)(?: ?\(m\))?"
 _STACK = re.compile(rf"(|.*[ )])({_WORD}(?: ?/ ?{_WORD}){{1,2}})", re.IGNORECASE)

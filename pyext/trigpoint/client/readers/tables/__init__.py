@@ -1,0 +1,1 @@
+"""Tables as people keep them: from a grid of cells to rows for the register."""
