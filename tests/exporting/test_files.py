@@ -11,8 +11,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from support import EXAMPLES, needs_gdal, read_csv
-from surveys import Network
+from support import EXAMPLES, Database, needs_gdal, read_csv
+from surveys import FIXED, Network, distances, seen
 from trigpoint.client.importer import import_files
 from trigpoint.client.readers.sheet import tidy
 from trigpoint.client.writers.files import replacing
@@ -86,6 +86,60 @@ def test_exported_coordinates_import_unchanged(awkward, incheon, run, db, tmp_pa
         assert coordinates(db, copy) == expected
 
 
+def register(db, network):
+    """All but the keys. A correlation names its observations by their place in the list."""
+    tables = {
+        table: db.rows(
+            f"SELECT * FROM trigpoint.{table} WHERE network = %s ORDER BY {order}", network
+        )
+        for table, order in (
+            *[("station", "station"), ("coordinate", "station, system, set_name")],
+            *[("observation", "id"), ("correlation", "id")],
+        )
+    }
+    ids = [row["id"] for row in tables["observation"]]
+    for row in tables["correlation"]:
+        row |= {end: ids.index(row[end]) for end in ("first_id", "second_id")}
+    return {
+        table: [
+            {k: v for k, v in row.items() if k not in ("id", "network", "geom")} for row in rows
+        ]
+        for table, rows in tables.items()
+    }
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "gpkg"])
+@pytest.mark.parametrize("system", ["local", "EPSG:5186"])
+def test_a_whole_export_comes_back_as_it_was(net, run, db, new_database, tmp_path, suffix, system):
+    db.insert("instrument", instrument=net.name, distance_sigma=0.002, target_centring=0.001)
+    points = {"A": (540000, 180000), "B": (540300, 180000), "007": (540100, 180200.5)}
+    net.points(
+        system, A=(*points["A"], FIXED), B=(*points["B"], FIXED), **{"007": (540100, 180200)}
+    )
+    lines = distances(points, ("A", "007"), ("B", "007"), ("007", "A"))
+    lines = [row | {"value": round(row["value"], 4)} for row in lines]
+    lines[0] |= {"sigma": None, "instrument": net.name, "attributes": '{"id": 5}', "face": 2}
+    first, second, *_ = net.observe(*lines, seen("direction", "A", "Total", None, enabled=False))
+    db.insert("correlation", network=net.name, first_id=first, second_id=second, coefficient=0.25)
+    db.rows(
+        "UPDATE trigpoint.station SET geoid_height = 23.5, attributes = '{\"a\": [1]}'"
+        " WHERE network = %s",
+        net.name,
+    )
+    net.adjust()
+    run("export", net.name, path := tmp_path / f"a.{suffix}")
+    with Database(new_database()) as elsewhere:
+        for added in (4, 0):
+            outcome = import_files(elsewhere.connection, "copy", [path])
+            assert (outcome.warnings, outcome.observations.added) == ([], added)
+        assert register(elsewhere, "copy") == register(db, net.name)
+        assert elsewhere.value("SELECT target_centring FROM trigpoint.instrument") == 0.001
+        import_files(elsewhere.connection, "results", [path], sheet="adjusted_station")
+        assert {row["set_name"] for row in register(elsewhere, "results")["coordinate"]} == {
+            "adjusted"
+        }
+
+
 def test_each_kind_of_result_imports_as_coordinates(net, incheon, traversed, run, db, tmp_path):
     run("simulate", net.name, "--stations", 12)
     net.adjust()
@@ -102,6 +156,7 @@ def test_each_kind_of_result_imports_as_coordinates(net, incheon, traversed, run
             for rows in (copy.view("coordinate"), source.view(view))
         )
         assert stored == computed
+        assert "registered" not in {row["set_name"] for row in copy.view("coordinate")}
 
 
 def test_geojson_puts_stations_at_their_longitude_and_latitude(incheon, run, tmp_path):

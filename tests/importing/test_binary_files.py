@@ -122,6 +122,15 @@ def test_geopackage_points_in_either_byte_order(load, tmp_path):
     assert load.values("coordinate", "system attributes") == [("EPSG:5186", {"note": "5"})] * 2
 
 
+def test_heights_in_feet_are_converted_or_questioned(load, tmp_path):
+    blobs = [(b"GP\0\1" + struct.pack("<iBI3d", 7, 1, 1001, 1e6, 2e5, 39.37), "A")]
+    assert load(geopackage(tmp_path / "a.gpkg", blobs, 8767)).warnings == []
+    flat = geopackage(tmp_path / "b.gpkg", blobs, 2263)
+    assert "--unit" in load.another()(flat).warnings[0].hint
+    load(flat, unit="us-ft", set_name="flat")
+    assert load.values("coordinate", "north height") == [pytest.approx((2e5, 12))] * 2
+
+
 def test_geopackage_line_is_refused(load, tmp_path):
     line = b"GP\0\1" + struct.pack("<iBII4d", 7, 1, 2, 2, 0, 0, 1, 1)
     (fault,) = load.refused(geopackage(tmp_path / "a.gpkg", [(line, "A")]))

@@ -73,5 +73,5 @@ class Outcome:
     correlations: Tally = field(default_factory=Tally)
     instruments: Tally = field(default_factory=Tally)
     new_stations: list[str] = field(default_factory=list)
-    """Those that only observations name."""
+    """Those that no list of coordinates names."""
     near_matches: dict[str, list[str]] = field(default_factory=dict)

@@ -40,7 +40,7 @@ def print_outcome(outcome: Outcome) -> None:
         _print_file(file)
     if outcome.new_stations:
         names = quoted(map(_printable, outcome.new_stations), 30)
-        click.echo(f"New stations, which only observations name: {names}.")
+        click.echo(f"New stations from the observations: {names}.")
     tallies = {"coordinate": outcome.coordinates, "observation": outcome.observations}
     every = {"station": outcome.stations} | tallies
     rare = {"correlation": outcome.correlations, "instrument": outcome.instruments}

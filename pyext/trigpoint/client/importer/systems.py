@@ -70,10 +70,12 @@ class DatabaseSystems:
         return system if row["projection"] else _with_definition(system, row["proj"])
 
     def identify(self, reference: str) -> KnownSystem | None:
-        """The system of an EPSG code, or of well-known text: by its code, or else its numbers."""
+        """The system of an EPSG code, or of well-known text: by its code, names or numbers."""
         code = re.search(r'^EPSG:(\d+)$|"(?:EPSG|TRIGPOINT)", *"?(\d+)"?\]\]\s*$', reference)
         if code:
             return self.find(f"EPSG:{code[1] or code[2]}")
+        if (number := _epsg_code(reference)) and (found := self.find(f"EPSG:{number}")):
+            return found
         wanted = _numbers(reference)
         rows = self.connection.execute(
             "SELECT srid, srtext FROM spatial_ref_sys WHERE auth_name IN ('EPSG', 'TRIGPOINT')"
@@ -161,6 +163,20 @@ def _with_definition(system: KnownSystem, proj: str) -> KnownSystem:
         false_north=north / system.unit_metres,
         false_east=east / system.unit_metres,
     )
+
+
+def _epsg_code(text: str) -> int | None:
+    """PROJ knows ESRI's names for systems, datums and projections."""
+    # Imported here because few files need it. The server must never load it.
+    import pyproj
+
+    try:
+        system = pyproj.CRS.from_wkt(text)
+    except (pyproj.exceptions.CRSError, ValueError):
+        return None
+    matches = (system.sub_crs_list or [system])[0].list_authority("EPSG", min_confidence=70)
+    best = [match for match in matches if match.confidence == matches[0].confidence]
+    return int(best[0].code) if len(best) == 1 else None
 
 
 def _numbers(text: str) -> tuple[object, ...]:

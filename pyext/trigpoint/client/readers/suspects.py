@@ -139,16 +139,12 @@ class Suspicions:
             right, sign = ("EPSG:2097", "without") if west else ("EPSG:5174", "with")
             remedy = f"Name the system {sign} that correction, as {right} is for the central belt."
             self._report_file(rows, chosen, message, remedy)
-        elif wrong.mean() > 0.5 and (fitting := self.systems.fitting(plane[wrong], given[wrong])):
-            message = (
-                f"in {system.system} the stations lie {_length(np.median(abs(offsets[0])))} from "
-                f"their own latitudes and longitudes, which they fit in {fitting}"
-            )
-            self._report_file(rows, chosen, message, f"Name the system {fitting}.")
         elif wrong.any():
-            self._report_far(
-                rows, chosen, wrong, system, given, lambda _: "its own latitude and longitude"
+            fitting = wrong.mean() > 0.5 and self.systems.fitting(plane[wrong], given[wrong])
+            own = "its own latitude and longitude" + (
+                f" (it would fit in {fitting})" if fitting else ""
             )
+            self._report_far(rows, chosen, wrong, system, given, lambda _: own)
         rows.confirmed[chosen] = ~wrong
         on_korea2000: Bools = near[0]
         return on_korea2000

@@ -62,7 +62,8 @@ _UNITS = {name: name for name in _SIZES} | {
 }
 _MARKS = str.maketrans({"′": "'", "’": "'", "″": '"', "”": '"', "˝": '"', "º": "°"})
 _AFTER_HEADING = re.compile(
-    r"(.*?)\s*(?:[(\[]\s*(?:단위\s*:?|units?\s*:|in\s)?([^()\[\]]+)[)\]]|(?:\sin\s|[\s_/,]+)([^\s_/,]+))"
+    r"(.*?)\s*(?:[(\[]\s*(?:단위\s*:?|units?\s*:|in\s)?([^()\[\]]+)[)\]]"
+    r"|(?:\sin\s|[\s_/,]+)([^\s_/,(\[]+))"
 )
 _AFTER_NUMBER = re.compile(r"(.*[\d.,])\s?([^\d\s.,][^\d]{0,18}2?)")
 

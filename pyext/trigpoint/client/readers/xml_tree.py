@@ -32,7 +32,7 @@ class Element:
 
 def root_tag(start: str) -> str | None:
     """That of the XML which begins with this text: "" if it is not reached, None for no XML."""
-    if not re.match(r"\s*<(\?xml|!|[A-Za-z][\w:.-]*(\s+[\w:]+\s*=|\s*>\s*<))", start):
+    if not re.match(r"\s*<(\?xml|!|[\w:]*gama|[A-Za-z][\w:.-]*(\s+[\w:]+\s*=|\s*>\s*<))", start):
         return None
     found = re.search(r"<(?:\w+:)?([A-Za-z][\w.-]*)", re.sub(r"(?s)<!--.*?(?:-->|$)", "", start))
     return found[1] if found else ""

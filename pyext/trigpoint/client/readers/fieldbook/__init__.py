@@ -82,6 +82,11 @@ class FieldBook:
         if dummy or all(map(math.isnan, values)):
             self.source.skip(sight.line, "a sight with no measurement")
             return
+        if sight.zenith < 0:
+            self.source.skip(
+                sight.line, "a sight whose zenith angle is negative, which none can be"
+            )
+            return
         if not self.set_ups:
             self.set_up_unnamed(sight.line)
         if sight.target == self.station:

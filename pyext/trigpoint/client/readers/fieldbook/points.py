@@ -65,8 +65,8 @@ class Points:
         if aside and self.rows:
             batch.set_name = FIELD_SET
             source.note(
-                f'Its own coordinates are kept in the set "{FIELD_SET}", which is not adjusted '
-                "unless you ask. To register them, add --set registered and --system NAME."
+                f'Its own coordinates are kept apart, in the set "{FIELD_SET}". To adjust on them '
+                "instead of on a control list, add --set registered and --system NAME."
             )
         elif self.moved:
             line, metres = max(self.moved.values(), key=lambda each: each[1])

@@ -12,7 +12,7 @@ from trigpoint.client.readers.records import SetCheck
 
 _SHIFT = 0.05
 """Degrees by which a target's reading must change for the circle to have been turned."""
-_LOOK_AHEAD = 100
+_LOOK_AHEAD, _MOST_NAMED = 100, 5
 _GROSS_ANGLE, _GROSS_LENGTH = 60 / 3600, 0.02
 
 
@@ -136,26 +136,31 @@ def check_sets(station: str, sets: Sequence[Sequence[Sight]]) -> Iterator[SetChe
 
 def disagreements(station: str, sights: Sequence[Sight]) -> Iterator[tuple[int, str, str]]:
     """The line, message and hint of a warning for each target whose pointings differ grossly."""
+    found = []
     for first, *others in _by_target(sights).values():
-        for sight in others:
-            turn, stretch = abs(sight.turn_from(first)), abs(_length(sight) - _length(first))
-            tilt = abs(abs(180 - sight.zenith) - abs(180 - first.zenith))
-            least = max(_GROSS_ANGLE, math.degrees(_GROSS_LENGTH / max(_length(first), 0.1)))
-            if turn > least:
-                how = f"{_angle(turn)} in direction"
-            elif _alike(first, sight) and tilt > least:
-                how = f"{_angle(tilt)} in zenith angle"
-            elif _alike(first, sight) and stretch > _GROSS_LENGTH:
-                how = f"{stretch:.3f} m in distance"
-            else:
-                continue
-            yield (
-                sight.line,
-                f"the sight from {shown(station)} to {shown(sight.target)} differs by {how} from "
-                f"that on line {first.line}",
-                "Both are stored. It may be a blunder, or two points under one name.",
-            )
-            break
+        unlike = ((sight, _difference(first, sight)) for sight in others)
+        found += [(first, sight, how) for sight, how in unlike if how][:1]
+    more = f". So do those to {len(found) - 1} more targets" if len(found) > _MOST_NAMED else ""
+    for first, sight, how in found[: 1 if more else None]:
+        yield (
+            sight.line,
+            f"the sight from {shown(station)} to {shown(sight.target)} differs by {how} from that "
+            f"on line {first.line}{more}",
+            "Both are stored. It may be a blunder, or two points under one name.",
+        )
+
+
+def _difference(first: Sight, sight: Sight) -> str | None:
+    turn, stretch = abs(sight.turn_from(first)), abs(_length(sight) - _length(first))
+    tilt = abs(abs(180 - sight.zenith) - abs(180 - first.zenith))
+    least = max(_GROSS_ANGLE, math.degrees(_GROSS_LENGTH / max(_length(first), 0.1)))
+    if turn > least:
+        return f"{_angle(turn)} in direction"
+    if _alike(first, sight) and tilt > least:
+        return f"{_angle(tilt)} in zenith angle"
+    return (
+        f"{stretch:.3f} m in distance" if _alike(first, sight) and stretch > _GROSS_LENGTH else None
+    )
 
 
 def _angle(degrees: float) -> str:

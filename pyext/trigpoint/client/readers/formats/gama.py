@@ -62,7 +62,7 @@ def read(source: Source) -> Iterator[Batch]:
     root = source.tree()
     if root.tag not in ("gama-local", "gama-xml"):
         hint = "Import gama-local's input, not its results." if "gama" in root.tag else None
-        message = f"the XML is {shown(root.tag)}, which is neither gama-local nor JobXML"
+        message = f"the XML is {shown(root.tag)}, not gama-local or JobXML"
         raise UnreadableError(message, hint, root.line)
     syntax = Syntax(source.file, source.problems)
     syntax.check(root)

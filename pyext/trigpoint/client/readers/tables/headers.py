@@ -70,10 +70,12 @@ class HeaderFinder(Namer):
                 message = f"the row has more than {MOST_COLUMNS:,} columns"
                 raise UnreadableError(message, None, sheet.lines[top])
             choices = [[tidy(cell) for cell in row[:MOST_COLUMNS]]]
-            for below in rows[top + 1 : top + 3]:
-                if not self._continues_header(choices, below[:MOST_COLUMNS]):
+            lower: Sequence[str] = ()
+            for below in (each[:MOST_COLUMNS] for each in rows[top + 1 : top + 3]):
+                if not self._continues_header(choices, below):
                     break
-                choices.append(_stacked(choices[-1], below[:MOST_COLUMNS]))
+                lower = _stacked(lower, below) if lower else below
+                choices.append(_stacked(choices[0], lower))
             for depth, texts in reversed(list(enumerate(choices, 1))):
                 header = self.header(texts, top + depth, sheet.lines[top])
                 if header.is_complete and not any(map(is_numeric, self._names(header))):
@@ -120,10 +122,12 @@ class HeaderFinder(Namer):
             "observations need from, to, and a kind or a measurement. Name others by hand: "
             "--map HEADING=station."
         )
-        if sum(map(is_numeric, sheet.rows[best][:12])) >= 2:
+        numeric = any(sum(map(is_numeric, sheet.rows[i][:12])) >= 2 for i in filled[:2])
+        if numeric and (self.score(sheet.rows[best]) < 2 or is_numeric(sheet.rows[best][-1])):
             hint = (
                 "If it has none, name its columns: --columns PNEZD for point, north, east, height "
-                "and description, or --columns PENZD if east comes first."
+                "and description, or --columns PENZD if east comes first. To say what a heading "
+                "means: --map HEADING=station."
             )
         message = f"no header was found; the likeliest row has {seen}"
         return UnreadableError(message, hint, sheet.lines[best])

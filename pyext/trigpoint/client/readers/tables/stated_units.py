@@ -140,7 +140,7 @@ class StatedUnits:
         self.used[heading.index] = sorted(set(named[lengths].tolist()))
         bare = values[lengths & (named == "")] if self.used[heading.index][:1] == [""] else ()
         if len(bare) and heading.field.startswith("sigma") and self.header.holds == "observations":
-            if np.median(bare) >= 1:
+            if np.median(bare) > 1:
                 message = f"sigmas such as {np.median(bare):g} are read in metres"
                 hint = f"If they are millimetres, head the column {shown(f'{heading.text}(mm)')}."
                 self._warn(None, heading.text, message, hint)
