@@ -5,7 +5,7 @@ import shlex
 
 import pytest
 
-from support import ROOT
+from support import ROOT, read_csv
 from trigpoint.client.connection import connect
 
 PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -38,6 +38,36 @@ def test_the_tutorial_runs_and_prints_what_it_shows(db, cli):
     printed = cli("db", "psql", *flags, input=script).stdout.split("SHOWN")[:-1]
     assert [text.strip().split("\n\n")[-1].split() for text in printed] == shown
     assert len(shown) >= 6
+
+
+@pytest.mark.parametrize("name", ["quickstart-ko.md", "field-work.md", "field-work-ko.md"])
+def test_a_worked_example_runs_as_printed(db, cli, tmp_path, name):
+    """Each line of a text block stands in the output of the commands before it."""
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    page, printed, rows = (ROOT / "docs" / name).read_text(encoding="utf-8"), "", []
+    for language, file, text in re.findall(r"```(\w+) ?(.*?)\n(.*?)```", page, re.DOTALL):
+        if language == "csv":
+            (tmp_path / file).write_text(text, encoding="utf-8")
+        elif language == "sh":
+            printed = ""
+            for line in re.findall(r"(?m)^trigpoint (.*)", text.replace("\\\n", "")):
+                done = cli(*shlex.split(line, comments=True), cwd=tmp_path, check=False)
+                assert bool(done.returncode) == line.endswith(("# refused", "# 거부됨")), (
+                    done.stderr
+                )
+                printed += " ".join(done.stdout.split())
+        elif language == "sql":
+            rows = db.rows(text)
+        else:
+            assert [x for x in text.splitlines() if " ".join(x.split()) not in printed] == []
+    assert rows
+    if name.startswith("field"):
+        published = {row["station"]: row for row in rows}
+        for true in read_csv(ROOT / "examples/field/expected/truth.csv"):
+            for axis in ("north", "east", "height"):
+                assert published[true["station"]][axis] == pytest.approx(
+                    float(true[axis]), abs=0.002
+                )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -127,7 +127,7 @@ class Data:
     def _traverse(self, code: str, fields: list[str]) -> None:
         """A T record's target is the station of the next."""
         if code == "TB":
-            self.route, self.leg = fields[:1] or [""], []
+            self.route, self.leg = [self.source.name(fields[0]) if fields else ""], []
             return
         if self.route is None:
             raise RecordError(f"{code} does not follow a TB")
@@ -143,7 +143,9 @@ class Data:
             elif lines.is_bearing(back):
                 _as_azimuth(turn, lines.degrees(back, self.options, "TB") + turn["value"])
         elif len(fields) > 2:
-            (turn,) = self._add("A", [here, fields[2], back], [fields[1], *fields[3:]])
+            (turn,) = self._add(
+                "A", [here, self.source.name(fields[2]), back], [fields[1], *fields[3:]]
+            )
             if lines.is_bearing(fields[2]):
                 turn["to_station"] = back
                 _as_azimuth(turn, lines.degrees(fields[2], self.options, "TE") - turn["value"])
