@@ -1,5 +1,6 @@
 """One private cluster for each test process, and a fresh database for each test file."""
 
+import io
 import itertools
 import os
 import re
@@ -9,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, chdir, contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import psycopg
@@ -20,6 +21,7 @@ from psycopg.conninfo import make_conninfo
 from ladder import Ladder
 from support import Database
 from surveys import Network
+from trigpoint.client.cli import main
 from trigpoint.client.cluster import Cluster
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -120,18 +122,29 @@ def net(db, network):
 
 @pytest.fixture(scope="module")
 def cli(db):
-    """Runs the real command on this test file's database, and returns the finished process."""
+    """Runs the real command on this test file's database, and returns the finished process.
 
-    def run(*arguments, check=True, **options):
-        done = subprocess.run(
-            [Path(sys.executable).with_name("trigpoint"), *map(str, arguments)],
-            capture_output=True,
-            text=True,
-            env={**os.environ, "TRIGPOINT_DB": db.url},
-            **options,
-        )
+    Those that start no other program run in this process, which saves starting Python each time.
+    """
+
+    def run(*arguments, check=True, cwd=".", **options):
+        words = list(map(str, arguments))
+        if options or not words or words[0] in ("db", "demo", "doctor", "init", "worker"):
+            program = Path(sys.executable).with_name("trigpoint")
+            options |= {"env": {**os.environ, "TRIGPOINT_DB": db.url}, "cwd": cwd}
+            done = subprocess.run([program, *words], capture_output=True, text=True, **options)
+        else:
+            out, err = io.StringIO(), io.StringIO()
+            with pytest.MonkeyPatch.context() as patch, pytest.raises(SystemExit) as ended:
+                patch.setenv("TRIGPOINT_DB", db.url)
+                patch.setattr("sys.argv", ["trigpoint", *words])
+                with chdir(cwd), redirect_stdout(out), redirect_stderr(err):
+                    main()
+            done = subprocess.CompletedProcess(
+                words, ended.value.code, out.getvalue(), err.getvalue()
+            )
         assert "Traceback" not in done.stderr, done.stderr
-        assert not (check and done.returncode), done.stderr
+        assert bool(done.returncode) != check, done.stderr
         return done
 
     return run

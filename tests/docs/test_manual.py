@@ -51,10 +51,8 @@ def test_a_worked_example_runs_as_printed(db, cli, tmp_path, name):
         elif language == "sh":
             printed = ""
             for line in re.findall(r"(?m)^trigpoint (.*)", text.replace("\\\n", "")):
-                done = cli(*shlex.split(line, comments=True), cwd=tmp_path, check=False)
-                assert bool(done.returncode) == line.endswith(("# refused", "# 거부됨")), (
-                    done.stderr
-                )
+                refused = line.endswith(("# refused", "# 거부됨"))
+                done = cli(*shlex.split(line, comments=True), cwd=tmp_path, check=not refused)
                 printed += " ".join(done.stdout.split())
         elif language == "sql":
             rows = db.rows(text)

@@ -1,36 +1,14 @@
 """Networks with results of every kind, shared by the tests of reports and exports."""
 
-import io
-from contextlib import chdir, redirect_stderr, redirect_stdout
-from types import SimpleNamespace
-
 import pytest
 from psycopg.conninfo import make_conninfo
 
 from support import EXAMPLES
 from surveys import FIXED, Network, distances, seen
-from trigpoint.client.cli import main
 
 
 def load(db, name, example):
     return Network(db, name).load(*sorted((EXAMPLES / example).glob("*.csv")))
-
-
-@pytest.fixture(scope="module")
-def run(db):
-    """As `cli`, but in this process, which saves starting Python for each of many calls."""
-
-    def call(*arguments, check=True, cwd="."):
-        out, err = io.StringIO(), io.StringIO()
-        with pytest.MonkeyPatch.context() as patch, pytest.raises(SystemExit) as ended:
-            patch.setenv("TRIGPOINT_DB", db.url)
-            patch.setattr("sys.argv", ["trigpoint", *map(str, arguments)])
-            with chdir(cwd), redirect_stdout(out), redirect_stderr(err):
-                main()
-        assert bool(ended.value.code) != check, err.getvalue()
-        return SimpleNamespace(stdout=out.getvalue(), stderr=err.getvalue())
-
-    return call
 
 
 @pytest.fixture(scope="module")

@@ -63,9 +63,9 @@ def test_no_text_starts_a_formula_and_an_import_drops_the_marks(text):
     assert tidy(as_text(text)) == tidy(text)
 
 
-def test_xlsx_holds_text_as_text_and_explains_its_columns(awkward, run, tmp_path):
+def test_xlsx_holds_text_as_text_and_explains_its_columns(awkward, cli, tmp_path):
     path = tmp_path / "a.xlsx"
-    run("export", awkward.name, path)
+    cli("export", awkward.name, path)
     with zipfile.ZipFile(path) as archive:
         assert not any(re.search(rb"<f[ >]", archive.read(name)) for name in archive.namelist())
     book = openpyxl.load_workbook(path)
@@ -76,10 +76,10 @@ def test_xlsx_holds_text_as_text_and_explains_its_columns(awkward, run, tmp_path
 
 
 @pytest.mark.parametrize("suffix", ["csv", "xlsx", "gpkg"])
-def test_exported_coordinates_import_unchanged(awkward, incheon, run, db, tmp_path, suffix):
+def test_exported_coordinates_import_unchanged(awkward, incheon, cli, db, tmp_path, suffix):
     for source in (awkward, incheon):
         path, copy = tmp_path / f"a.{suffix}", f"{source.name} {suffix}"
-        run("export", source.name, path, "--table", "coordinate")
+        cli("export", source.name, path, "--table", "coordinate")
         import_files(db.connection, copy, [path])
         # A workbook keeps 16 digits.
         expected = [pytest.approx(row, abs=1e-10) for row in coordinates(db, source.name)]
@@ -110,7 +110,7 @@ def register(db, network):
 
 @pytest.mark.parametrize("suffix", ["xlsx", "gpkg"])
 @pytest.mark.parametrize("system", ["local", "EPSG:5186"])
-def test_a_whole_export_comes_back_as_it_was(net, run, db, new_database, tmp_path, suffix, system):
+def test_a_whole_export_comes_back_as_it_was(net, cli, db, new_database, tmp_path, suffix, system):
     db.insert("instrument", instrument=net.name, distance_sigma=0.002, target_centring=0.001)
     points = {"A": (540000, 180000), "B": (540300, 180000), "007": (540100, 180200.5)}
     net.points(
@@ -127,7 +127,7 @@ def test_a_whole_export_comes_back_as_it_was(net, run, db, new_database, tmp_pat
         net.name,
     )
     net.adjust()
-    run("export", net.name, path := tmp_path / f"a.{suffix}")
+    cli("export", net.name, path := tmp_path / f"a.{suffix}")
     with Database(new_database()) as elsewhere:
         for added in (4, 0):
             outcome = import_files(elsewhere.connection, "copy", [path])
@@ -140,15 +140,15 @@ def test_a_whole_export_comes_back_as_it_was(net, run, db, new_database, tmp_pat
         }
 
 
-def test_each_kind_of_result_imports_as_coordinates(net, incheon, traversed, run, db, tmp_path):
-    run("simulate", net.name, "--stations", 12)
+def test_each_kind_of_result_imports_as_coordinates(net, incheon, traversed, cli, db, tmp_path):
+    cli("simulate", net.name, "--stations", 12)
     net.adjust()
     for source, view in (
         (net, "adjusted_station"),
         (incheon, "unified_coordinate"),
         (traversed, "traverse_station"),
     ):
-        run("export", source.name, tmp_path / "a.csv")
+        cli("export", source.name, tmp_path / "a.csv")
         copy = Network(db, f"{source.name} again").load(tmp_path / "a.csv")
         keys = ("station", "system", "north", "east")
         stored, computed = (
@@ -159,8 +159,8 @@ def test_each_kind_of_result_imports_as_coordinates(net, incheon, traversed, run
         assert "registered" not in {row["set_name"] for row in copy.view("coordinate")}
 
 
-def test_geojson_puts_stations_at_their_longitude_and_latitude(incheon, run, tmp_path):
-    run("export", "incheon", tmp_path / "a.geojson", "--table", "station")
+def test_geojson_puts_stations_at_their_longitude_and_latitude(incheon, cli, tmp_path):
+    cli("export", "incheon", tmp_path / "a.geojson", "--table", "station")
     features = json.loads((tmp_path / "a.geojson").read_text())["features"]
     assert len(features) == len(read_csv(EXAMPLES / "incheon" / "gnss.csv"))
     (place,) = (f["geometry"] for f in features if f["properties"]["station"] == "오봉산")
@@ -170,11 +170,11 @@ def test_geojson_puts_stations_at_their_longitude_and_latitude(incheon, run, tmp
 
 @needs_gdal
 def test_geopackages_pass_gdals_validator_and_hold_every_row(
-    awkward, incheon, traversed, run, tmp_path, reader_url
+    awkward, incheon, traversed, cli, tmp_path, reader_url
 ):
     path = tmp_path / "a.gpkg"
     for source in (awkward, incheon, traversed):
-        said = json.loads(run("export", source.name, path, "--json", "--db", reader_url).stdout)
+        said = json.loads(cli("export", source.name, path, "--json", "--db", reader_url).stdout)
         validator = ["/usr/bin/python3", "-m", "osgeo_utils.samples.validate_gpkg", path]
         subprocess.run(validator, check=True)
         listed = subprocess.run(["ogrinfo", "-ro", "-al", path], capture_output=True, text=True)
@@ -186,19 +186,19 @@ def test_geopackages_pass_gdals_validator_and_hold_every_row(
     assert "POINT (1000 1000)" in listed.stdout
 
 
-def test_only_the_latest_or_the_chosen_result_is_exported(braced, network, run, tmp_path):
+def test_only_the_latest_or_the_chosen_result_is_exported(braced, network, cli, tmp_path):
     net, path = braced(network), tmp_path / "a.csv"
     first, second = net.adjust().id, net.adjust().id
     for arguments, expected in (((), second), (("--result", first), first)):
-        assert not run("export", network, path, *arguments).stderr
+        assert not cli("export", network, path, *arguments).stderr
         assert [row["\ufeffadjustment_id"] for row in read_csv(path)] == [str(expected)] * 7
     net.db.rows("UPDATE trigpoint.observation SET sigma = 1 WHERE network = %s", network)
-    assert "have been edited since" in run("export", network, path).stderr
+    assert "have been edited since" in cli("export", network, path).stderr
 
 
-def test_gama_xml_adjusts_as_its_network_does(braced, network, run, db, tmp_path):
+def test_gama_xml_adjusts_as_its_network_does(braced, network, cli, db, tmp_path):
     net = braced(network)
-    run("export", network, tmp_path / "a.gkf")
+    cli("export", network, tmp_path / "a.gkf")
     copy = Network(db, f"{network} again").load(tmp_path / "a.gkf")
     assert copy.adjust().summary["sigma0"] == pytest.approx(net.adjust().summary["sigma0"])
 
@@ -214,9 +214,9 @@ def test_gama_xml_adjusts_as_its_network_does(braced, network, run, db, tmp_path
         (["absent/a.csv"], "absent/a.csv: No such file"),
     ],
 )
-def test_a_refused_export_leaves_the_old_file(incheon, run, tmp_path, arguments, words):
+def test_a_refused_export_leaves_the_old_file(incheon, cli, tmp_path, arguments, words):
     (tmp_path / "a.csv").write_text("old")
-    assert words in run("export", "incheon", *arguments, check=False, cwd=tmp_path).stderr
+    assert words in cli("export", "incheon", *arguments, check=False, cwd=tmp_path).stderr
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a.csv", "old")]
 
 

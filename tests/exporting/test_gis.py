@@ -68,26 +68,26 @@ def test_gdal_opens_every_spatial_view_with_its_key_and_type(db, every_result, r
         assert drawn == sum(found["placed"] for found in rows) > 0, name
 
 
-def test_every_view_can_be_exported(db, every_result, adjusted, run, tmp_path):
+def test_every_view_can_be_exported(db, every_result, adjusted, cli, tmp_path):
     exported = set()
     for network in (adjusted.name, "incheon", "designed", "placed"):
-        said = json.loads(run("export", network, tmp_path / "a.gpkg", "--json").stdout)
+        said = json.loads(cli("export", network, tmp_path / "a.gpkg", "--json").stdout)
         exported |= {table["table"] for table in said["tables"]}
     others = {row["view"] for row in db.rows(SPATIAL_VIEWS)} - exported
     assert all(view.startswith(("watched_", "moved_")) for view in others)
-    run("export", adjusted.name, tmp_path / "a.gpkg", *(f"--table={view}" for view in others))
+    cli("export", adjusted.name, tmp_path / "a.gpkg", *(f"--table={view}" for view in others))
 
 
-def test_no_password_is_written_into_a_project(db, incheon, run, tmp_path):
+def test_no_password_is_written_into_a_project(db, incheon, cli, tmp_path):
     password = conninfo_to_dict(db.url).get("password", "not-for-files")
-    run("export", "incheon", tmp_path / "a.qgs", "--db", make_conninfo(db.url, password=password))
+    cli("export", "incheon", tmp_path / "a.qgs", "--db", make_conninfo(db.url, password=password))
     project = (tmp_path / "a.qgs").read_text()
     assert "dbname=" in project
     assert "password" not in project and f"'{password}'" not in project
 
 
 @pytest.fixture(scope="module")
-def qgis(run, db, tmp_path_factory):
+def qgis(cli, db, tmp_path_factory):
     """Exports a network's project, and returns what QGIS makes of it."""
     probe = "import importlib.util, sys; sys.exit(not importlib.util.find_spec('qgis'))"
     if not Path(SYSTEM_PYTHON).exists() or subprocess.run([SYSTEM_PYTHON, "-c", probe]).returncode:
@@ -97,7 +97,7 @@ def qgis(run, db, tmp_path_factory):
     environment["PGPASSWORD"] = conninfo_to_dict(db.url).get("password", "")
 
     def open_project(net, *edit, options=(), meanwhile=lambda: None):
-        run("export", net.name, folder / "a.qgz", *options)
+        cli("export", net.name, folder / "a.qgz", *options)
         meanwhile()
         script = Path(__file__).with_name("in_qgis.py")
         command = [SYSTEM_PYTHON, script, folder / "a.qgz", folder / "a.png", *edit]

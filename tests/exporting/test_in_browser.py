@@ -214,8 +214,8 @@ def test_printing_shows_every_page_of_a_table(show, designed):
     assert page.evaluate("printed") == lines
 
 
-def test_a_large_network_is_paged_filtered_and_found_on_the_map(show, net, run):
-    run("simulate", net.name, "--stations", 800)
+def test_a_large_network_is_paged_filtered_and_found_on_the_map(show, net, cli):
+    cli("simulate", net.name, "--stations", 800)
     net.db.value("SELECT trigpoint.adjust(%s)", net.name)
     page = show(net)
     assert "chance alone" in page.inner_text("#verdict")

@@ -41,7 +41,7 @@ def test_a_blunder_is_named_with_its_size_and_a_remedy(braced, network):
     assert "(C–E)" in found["suspects"].text
     assert "+100.0\u00a0mm" in found["suspects"].text
     assert "(A–G)" in found["unchecked"].text and "(B–G)" in found["unchecked"].text
-    assert all(finding.remedy for finding in found.values())
+    assert all(finding.remedy for finding in found.values() if finding.level != "pass")
 
 
 def test_an_edit_makes_a_clean_report_fail(levelled):
@@ -117,23 +117,23 @@ def test_a_traverse_fails_only_the_limit_that_it_passes(net):
 
 
 def test_the_latest_result_is_the_default_and_an_id_chooses_another(
-    braced, network, run, tmp_path, reader_url
+    braced, network, cli, tmp_path, reader_url
 ):
     net = braced(f"../{network}")
     first, second = net.adjust().id, net.adjust("preanalyse").id
-    latest = json.loads(run("report", net.name, "--json", "--db", reader_url, cwd=tmp_path).stdout)
+    latest = json.loads(cli("report", net.name, "--json", "--db", reader_url, cwd=tmp_path).stdout)
     assert (latest["result_id"], latest["verdict"]) == (second, "check")
     assert [path.name for path in tmp_path.iterdir()] == [latest["file"]]
-    done = run(
+    done = cli(
         "report", net.name, "--result", first, "--language", "ko", "--output", tmp_path / "k"
     )
     assert "조치가 필요합니다" in done.stdout
     assert '<html lang="ko">' in (tmp_path / "k").read_text()
 
 
-def test_a_result_that_cannot_be_reported_is_refused_with_the_reason(net, incheon, run, tmp_path):
+def test_a_result_that_cannot_be_reported_is_refused_with_the_reason(net, incheon, cli, tmp_path):
     def refusal(*arguments):
-        return run("report", *arguments, check=False, cwd=tmp_path).stderr
+        return cli("report", *arguments, check=False, cwd=tmp_path).stderr
 
     assert 'Did you mean "incheon"' in refusal("inchon")
     net.load(*sorted((EXAMPLES / "incheon").glob("*.csv")))

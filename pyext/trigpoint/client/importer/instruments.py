@@ -6,6 +6,7 @@ from psycopg import sql
 
 from trigpoint.client.importer.coordinates import merge
 from trigpoint.client.importer.rows import differences, spelt
+from trigpoint.client.output import fetch
 from trigpoint.client.readers import records as r
 from trigpoint.client.readers.problems import Problems, shown
 from trigpoint.client.readers.records import Batch, Records
@@ -18,8 +19,8 @@ class Instruments:
 
     def __init__(self, connection: psycopg.Connection):
         self.connection = connection
-        found = connection.execute(sql.SQL("SELECT {} FROM trigpoint.instrument").format(_NAMES))
-        self.stored = {name: figures for name, *figures in found}
+        found = fetch(connection, "SELECT * FROM trigpoint.instrument")
+        self.stored = {row["instrument"]: list(map(row.get, r.INSTRUMENT_NUMBERS)) for row in found}
         self.new: list[Records] = []
 
     def check(self, batches: list[Batch], problems: Problems) -> None:

@@ -41,7 +41,8 @@ def plan_observations(
     """Each stored observation answers for one row, so equal repeats inside the files all stay."""
     files = [(batch, batch.observations) for batch in batches if batch.observations]
     stations = set().union(*(rows["from_station"].tolist() for _, rows in files if not is_new))
-    stored = register.load("observation", (*MEASUREMENT, *DETAILS), "from_station", list(stations))
+    details = [name for name in DETAILS if any(name in rows.columns for _, rows in files)]
+    stored = register.load("observation", (*MEASUREMENT, *details), "from_station", list(stations))
     waiting = defaultdict[tuple[object, ...], list[int]](list)
     for row, measurement in reversed(list(enumerate(_measurements(stored)))):
         waiting[measurement].append(row)
