@@ -53,7 +53,8 @@ def cluster(open_folder):
     try:
         cluster.start()
         with psycopg.connect(cluster.url("postgres"), autocommit=True) as connection:
-            connection.execute("ALTER SYSTEM SET fsync = off")
+            for setting in ("fsync", "full_page_writes", "autovacuum"):
+                connection.execute(f"ALTER SYSTEM SET {setting} = off")
             connection.execute("SELECT pg_reload_conf()")
         cluster.ensure()
         yield cluster

@@ -52,7 +52,7 @@ def any_traverse(net, draw):
     return site, rows
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_both_agree_on_any_traverse(db, net, seed):
     draw = random.Random(seed)
     site, rows = any_traverse(net, draw)

@@ -28,7 +28,9 @@ def traversed(db):
 @pytest.fixture(scope="module")
 def designed(db):
     net = load(db, "designed", "design")
-    db.value("SELECT trigpoint.design('designed', max_changes => 1)")
+    db.value(
+        "SELECT trigpoint.design('designed', max_changes => 1, options => %s)", {"effort": 0.02}
+    )
     return net
 
 

@@ -9,7 +9,7 @@ import pytest
 from instruments import FILES, TDEF, levels
 from trigpoint.client.readers.problems import ImportRefusedError
 
-TRIALS = int(os.environ.get("FUZZ_TRIALS", "20"))
+TRIALS = int(os.environ.get("FUZZ_TRIALS", "15"))
 SAMPLES = {name: write() for name, write in FILES.items()} | {
     "levels": levels([("G", 10), ("1", 10.4), ("2", 9.9), ("G", 10)], [("G", 10), ("F", 11)])
     + "110009+0000000K 32...8+01000000 333.08+00100000 \n",

@@ -34,7 +34,7 @@ def test_an_editor_runs_the_import_and_every_computation_and_a_reader_sees_them(
         "loop_misclosures": "'design'",
         "robustness": planned,
         "find_blunders": adjusted,
-        "design": "'design', max_changes => 1",
+        "design": """'design', max_changes => 1, options => '{"effort": 0.02}'""",
         "apply_design": "(SELECT max(design_id) FROM trigpoint.design_summary)",
         "fit_transformation": "'incheon', 'gari', 'central'",
         "tie_national": "'incheon', 'central', '{봉말, 오봉산}', 'registered'",

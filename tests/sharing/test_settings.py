@@ -8,13 +8,12 @@ from psycopg.conninfo import make_conninfo
 from support import EXAMPLES, Database
 
 SETTINGS = [
-    "client_encoding = UHC",
-    "client_encoding = EUC_KR",
-    "client_encoding = WIN1252",
-    "extra_float_digits = -12",
-    "standard_conforming_strings = off; SET array_nulls = off; SET bytea_output = escape",
-    "search_path = ''; SET quote_all_identifiers = on; SET transform_null_equals = on",
-    "DateStyle = German; SET TimeZone = 'Asia/Seoul'; SET IntervalStyle = sql_standard",
+    "client_encoding = UHC; SET extra_float_digits = -12",
+    "client_encoding = EUC_KR; SET standard_conforming_strings = off; SET array_nulls = off; "
+    "SET bytea_output = escape",
+    "client_encoding = WIN1252; SET search_path = ''; SET quote_all_identifiers = on; "
+    "SET transform_null_equals = on; SET DateStyle = German; SET TimeZone = 'Asia/Seoul'; "
+    "SET IntervalStyle = sql_standard",
 ]
 WORK = """
     SELECT trigpoint.add_system('harbour', 37.123456789012, 126.654321098765, 1234.56789012);
@@ -66,7 +65,7 @@ def usual(db):
     return stored(db, "jit = off")
 
 
-@pytest.mark.parametrize("setting", SETTINGS)
+@pytest.mark.parametrize("setting", SETTINGS, ids=["UHC", "EUC_KR", "WIN1252"])
 def test_the_same_rows_are_stored_under_any_setting(db, usual, setting):
     contents = stored(db, setting)
     assert [name for name in usual if contents[name] != usual[name]] == []
