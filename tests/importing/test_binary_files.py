@@ -79,6 +79,23 @@ def test_cell_that_the_spreadsheet_spoilt_is_refused(load, cell, value, says):
     assert (fault.line, says in fault.message) == (5, True)
 
 
+@pytest.mark.parametrize(
+    ("value", "style"),
+    [
+        (183.1245, '0"°".00"′"00"″"'),
+        (1831245, '0"°"00"′"00"″"'),
+        (183.2125 / 24, '[h]"°"mm"′"ss"″"'),
+    ],
+)
+def test_an_angle_is_read_as_its_cell_shows_it(load, value, style):
+    book = openpyxl.Workbook()
+    for row in (["from", "to", "azimuth"], ["A", "B", value]):
+        book.active.append(row)
+    book.active["C2"].number_format = style
+    load(saved(book))
+    assert load.values("observation", "value") == [(pytest.approx(183.2125, abs=1e-9),)]
+
+
 def test_each_sheet_is_read_or_named(load):
     lines = [["kind", "from", "to", "value", "sigma"], ["distance", "007", 12, 6140.9, 0.01]]
     data = saved(workbook([["notes"]], ROWS, lines))

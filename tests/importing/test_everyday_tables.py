@@ -29,6 +29,8 @@ SEEN = "kind from_station to_station backsight value"
         "name,lat_deg,lon_deg,lat_min,lon_min,lat_sec,lon_sec\nA,37,126,24,43,40.2817,50.6695\n",
         "name;lat (deg);lat (min);lon (deg);lon (min)\nA;37;24,671361666667;126;43,844491666667\n",
         "name,lat (dms),lon (dms)\nA,37.24402817,126.43506695\n",
+        "name,lat (DD.MMSS),lon\nA,37.24402817,126.43506695\n",
+        "점명,위도（초）,위도（분）,위도（도）,경도\n,-,-,-,dms\nA,4.02817E+01,24,37,126.43506695\n",
         "name,lat,lon\nA,37 24 40.2817s,126 43 50.6695s\n",
         "name   lat             lon\nA      37 24 40.2817   126 43 50.6695\n",
     ],
@@ -45,7 +47,11 @@ def test_signs_and_hemispheres_reach_the_whole_angle(load):
         header + "A,33,30,0,S,-0,30,0\n", "name,lat,lon\nB,33 30 00s,0 30 00w\n", system="EPSG:4326"
     )
     assert load.values("coordinate", "latitude longitude") == [(-33.5, -0.5)] * 2
-    for row, says in (("C,33,,5,S,1,2,3", "not an angle"), ("C,33,61,5,S,1,2,3", "61 minutes")):
+    for row, says in (
+        ("C,33,,5,S,1,2,3", "not an angle"),
+        ("C,33,61,5,S,1,2,3", "61 minutes"),
+        ("C,33,6,,S,1,2,3", "not an angle"),
+    ):
         assert says in load.refused(header + row, system="EPSG:4326")[0].message
     doubtful = "name,lat,lon\nC,33 30 00s,151 30 00\n"
     assert "seconds or south" in load.refused(doubtful, system="EPSG:4326")[0].message
@@ -131,7 +137,7 @@ def test_a_row_that_does_not_line_up_is_refused(load):
         ("1254,443611.77,181706.08,12.5,도근,DATE:1,TIME:2\n", "PNEZD"),
         ("1254;181706,08;443611,77;12,5;\n", "penz"),
         ("1254 443611.77 181706.08 12.5 iron pin\n", "PNEZD"),
-        ("a\tb\tc\td\te\n9\t1254\t443611.77\t181706.08\t12.5\n", "-PNEH"),
+        ("a\tb\tc\td\tf\n9\t1254\t443611.77\t181706.08\t12.5\n", "-PNEH"),
         ("181706.08,443611.77,1254,12500\n", "east,north,station,height(mm)"),
     ],
 )
@@ -194,6 +200,11 @@ def test_units_of_values_and_sigmas(load, text, settings):
         ("kind,from,to,value,sigma\ndistance,A,B,93.936,3 gon\n", "does not suit"),
         ("from,to,Hz,SD,sigma\nA,B,10,93.936,3\n", "cannot serve"),
         ("from,to,zenith,distance\nA,B,80,93.936\n", "slope or horizontal"),
+        ("from,to,V,SD,HI,HT\nA,B,89,9,1.5,1.5\n,C,89,9,,\n", "height is empty"),
+        ("from,to,V,SD,HI,HT\nA,B,89,9,1.5,1.5\nB,C,89,9,,1.5\n", "height is empty"),
+        ("측점,시준점,방위각,거리,ΔX,ΔY,ΔZ\nA,B,65-10-20,100.12,42.04,90.87,0.5\n", "not a GNSS"),
+        ("station,system,north,east,height\nA,central,443611.77,181706.08,443611.8\n", "sea level"),
+        ("점명,측지계,원점,X,Y\nA,세계측지계,가리,1.5,2.5\n", "other datum"),
         ("from,to,V,SD\nA,B,80,9\nA,C,10,9\n", "zenith or the horizon"),
     ],
 )
@@ -207,6 +218,11 @@ def test_what_could_be_read_two_ways_is_refused(load, text, says):
         ("kind,from,to,value,sigma\ndistance,A,B,93.936,3\n", "read in metres"),
         ("kind,from,to,measured,sigma\ndistance,A,B,93.936,0.003\n", "every row is planned"),
         ("from,to,SD(ft),V,HI\nA,B,100,89,5.2\n", "is in feet"),
+        ("from,to,up,distance\nA,B,1.254,320\n", "lines of levels"),
+        ("from,to,V,SD,HI,pole\nA,B,89,9,1.5,1.3\n", "counts as zero"),
+        ("측점,원점,후시,전시,지반고\nA,local,1.5,0.7,10.5\n", "level's book"),
+        ("세계측지계 성과표\n점명,원점,X,Y\nA,중부,443611.77,181706.08\n", '"중부"=EPSG:5186'),
+        ("점명,원점,X,Y\nA,중부,538997.05,173454.65\n", "north of South Korea"),
         ("from,to,dh,distance\nA,B,1.254,0.32\n", "kilometres"),
         ("station,system,abc,def,height\nA,local,1.5,2.5,3\n", "no position is read"),
     ],
@@ -236,7 +252,7 @@ def test_lesser_words_yield_to_known_ones_and_to_their_cells(load):
 def test_levelling_vectors_and_bearings(load):
     load(
         "from,to,dh,distance (km)\nA,B,1.254,0.25\n",
-        "From Point ID,To Point ID,ΔX,ΔY,ΔZ,σX (mm),σY (mm),σZ (mm),Length\nA,B,1,2,3,2,3,4,3.7\n",
+        "From Point ID,To Point ID,ΔX,ΔY,ΔZ,σX (mm),σY (mm),σZ (mm),corr_xz\nA,B,1,2,3,2,3,4,0.5\n",
         "종류,측점,시준점,관측값\n방위각,A,B,S 45-30-00 W\n도북방위각,A,C,N10°W\n"
         "진북방위각,A,D,12 30 00S\n",
         "측점,시준점,고저각,사거리\nA,E,-1-30-00,50\n",
@@ -244,10 +260,57 @@ def test_levelling_vectors_and_bearings(load):
     level, vector, *angles, _ = load.rows("observation")
     assert (level["value"], level["route_length"], level["sigma"]) == (1.254, 250, 0.001)
     assert (vector["dz"], vector["czz"], vector["cxy"]) == (3, pytest.approx(16e-6), 0)
+    assert vector["cxz"] == pytest.approx(4e-6)
     assert [(row["kind"], row["value"]) for row in angles] == [
         *[("grid_azimuth", 225.5), ("grid_azimuth", 350)],
         *[("geodetic_azimuth", 12.5), ("zenith_angle", 91.5)],
     ]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "From,To,BS,FS,Dist\nA,B,1.234,0.987,60\nB,C,0.5,1.0,70\n",
+        "시점,종점,고저차(+),고저차(-),거리\nA,B,0.247,,60\nB,C,,0.5,70\n",
+        "from,to,dh,distance\n,,mm,-\nA,B,247,60\nB,C,-500,70\nC,D,,80\n",
+    ],
+)
+def test_levelling_by_readings_or_by_rise_and_fall(load, text):
+    load(text)
+    assert load.values("observation", "kind value route_length") == [
+        ("height_difference", 0.247, 60),
+        ("height_difference", -0.5, 70),
+    ]
+
+
+def test_what_is_written_once_holds_below(load):
+    load(
+        "측점,후시점,시준점,수평각(gon),천정각,기계고,시준고\n"
+        "S,A,P,10,99,1.5,1.2\nS,,,10,301,,\n,,Q,20,101,〃,〃\n"
+    )
+    columns = "to_station backsight value instrument_height target_height"
+    assert load.values("observation", columns)[2:] == [
+        ("P", "A", 9, 1.5, 1.2),
+        ("P", None, pytest.approx(270.9), 1.5, 1.2),
+        ("Q", "A", 18, 1.5, 1.2),
+        ("Q", None, pytest.approx(90.9), 1.5, 1.2),
+    ]
+
+
+def test_a_belt_takes_its_datum_from_any_column_and_never_silently_from_the_flag(load):
+    row = "{},중부,443611.77,181706.08\n"
+    load(
+        "점명,성과구분,원점,X,Y\n" + row.format("A,세계측지계") + row.format("B,지역측지계"),
+        axes="ne",
+    )
+    outcome = load("점명,원점,X,Y\n" + row.format("C"), system="EPSG:5186")
+    assert '--system "중부"=EPSG:5186' in outcome.warnings[0].hint
+    assert load.values("coordinate", "system") == [("EPSG:5186",), ("central",), ("central",)]
+    for text in (
+        "점명,좌표계,X,Y\nD,세계,538738.1,173123.8\n",
+        "점명,세계 X,세계 Y\nD,538738.1,173123.8\n",
+    ):
+        assert '"세계"=EPSG:5186' in load.refused(text)[0].hint
 
 
 def test_a_return_to_a_station_has_its_own_orientation(load):

@@ -298,6 +298,7 @@ def test_a_damaged_file_is_refused_at_its_line(load, text, line, says):
     ("text", "says"),
     [
         (SET_UP + "410002+00000077 42....+000000S2 \n" + block("A", 1), 'code block "77"'),
+        (SET_UP + "410002+00000002 42....+0000TREE \n" + block("A", 1), 'code block "2"'),
         (SET_UP + block("S1", 1) + block("A", 2), "to itself"),
         (SET_UP + block("A", 1, 2.5), "from the horizon"),
         (block("A", 1), "no instrument height"),

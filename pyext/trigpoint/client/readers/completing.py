@@ -6,6 +6,7 @@ import numpy as np
 
 from trigpoint.client.readers import records as r
 from trigpoint.client.readers import units
+from trigpoint.client.readers.datums import apply_datums, say_datums
 from trigpoint.client.readers.korean import split_datum
 from trigpoint.client.readers.problems import Problem, Problems, shown
 from trigpoint.client.readers.records import AXES, Batch, Records, texts
@@ -23,11 +24,13 @@ def complete(batch: Batch, settings: Settings, find_system: FindSystem, problems
     for rows in batch.coordinates:
         rows.fill("set_name", settings.set_name or batch.set_name)
         _apply_default_system(rows, default, find_system)
+        apply_datums(rows, find_system, problems)
         _require_system(rows, problems)
         _name_systems(rows, find_system, problems)
         _convert_units(rows, (*r.PLANE, "x", "y"), find_system, batch)
         _settle_axes(rows, settings, find_system, problems)
         _describe_axes(rows, batch)
+        say_datums(rows, batch, settings, find_system, problems)
     if batch.observations is not None:
         rows = batch.observations
         rows.fill("campaign", settings.campaign)
@@ -111,7 +114,10 @@ def _settle_axes(
         targets: tuple[str, ...] = r.GEOCENTRIC
         if system.kind != "geocentric":
             x, y = bare["x"][chosen], bare["y"][chosen]
+            # Plane coordinates under a geographic system are refused later, with its belts.
+            flat = system.kind != "geographic" or bool(np.all(~(abs(x) + abs(y) <= 1000)))
             order = settings.axes or _evident_order(system, x[~np.isnan(x)], y[~np.isnan(y)])
+            order = order or ("ne" if flat and system.kind == "geographic" else None)
             if order is None:
                 message = f"in system {shown(name)}, X could be north or east"
                 hint = (
@@ -120,7 +126,7 @@ def _settle_axes(
                 problems.error(Problem(rows.file, None, rows.headings.get("x"), message, hint))
                 rows.faulty |= chosen
                 continue
-            pair = r.GEOGRAPHIC if system.kind == "geographic" else r.PLANE
+            pair = r.PLANE if flat else r.GEOGRAPHIC
             targets = (*(pair if order == "ne" else pair[::-1]), "height")
         for axis, target in zip(AXES, targets, strict=True):
             if axis in rows.headings:

@@ -19,6 +19,10 @@ def split_datum(words: str) -> tuple[str | None, str]:
     return None, words
 
 
+def datums_in(text: str) -> list[str]:
+    return [datum for datum, words in _DATUMS.items() if re.search(words, text, re.IGNORECASE)]
+
+
 def plainer_name(words: str) -> str | None:
     """중부 from `중부원점좌표` or `지역측지계 중부`, and EPSG:5186 from `세계(중부)`."""
     ellipsoid, origin = split_datum(words)
@@ -26,6 +30,16 @@ def plainer_name(words: str) -> str | None:
         return _WORLD_ZONES.get(origin) if origin else "korea2000"
     origin = unicodedata.normalize("NFKC", re.sub(r"원점|좌표계?|\s", "", origin))
     return origin if origin and origin != words and not words.isascii() else None
+
+
+def world_zone(words: str) -> str | None:
+    """The system on Korea 2000 of a belt that is named without its datum, as 중부원점 is."""
+    return _WORLD_ZONES.get(re.sub(r"원점|좌표계?|\s", "", words))
+
+
+def is_datum(words: str) -> bool:
+    datum, rest = split_datum(words)
+    return datum is not None and split_datum(rest)[1] in ("", "성과", "기준")
 
 
 def zone_hint(flag: str, place: complex) -> str:

@@ -243,6 +243,8 @@ class Batch:
     system: str | None = None
     """That of rows that name none, unless the user does."""
     set_name: str = "registered"
+    title_datum: str | None = None
+    """The one datum that a table's title names."""
     has_weights: bool = False
     """Whether the file has a place for sigmas, so that a row without one is a fault."""
     figures: dict[str, Mapping[str, float]] = field(default_factory=dict)

@@ -59,7 +59,11 @@ def check_coordinates(rows: Records, systems: Systems, problems: Problems) -> No
 
 def _other_system(rows: Records, system: KnownSystem, systems: Systems) -> str:
     word = rows["system word"][0]
-    flag = f"--system {shown(word)}=" if "system" in rows.headings else "--system "
+    flag = (
+        f"--system {shown(word)}="
+        if "system" in rows.headings or not word.isascii()
+        else "--system "
+    )
     if system.kind == "geographic" and rows.given("north").any():
         plane = rows["north"] + 1j * rows["east"]
         if fitting := systems.fitting(plane, rows["latitude"] + 1j * rows["longitude"]):

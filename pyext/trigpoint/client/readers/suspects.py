@@ -25,6 +25,8 @@ SAME_PLACE = 50.0
 ANOTHER_MARK = 1000.0
 """Metres beyond which two positions of one name are taken for two marks."""
 
+HIGHEST = 12e3
+
 _OVERRIDE = "If the coordinates are right as they stand, add --accept-suspect."
 _SWAPPED = "north and east seem to be swapped"
 _OTHER_DATUM = "north seems to have the false northing of the other datum"
@@ -70,6 +72,10 @@ class Suspicions:
 
     def check(self, parts: list[Records], stored: Records) -> None:
         """Compare each row with its station in other systems, then with the other stations."""
+        for rows in parts:
+            for name in (name for name in r.HEIGHTS if name in rows.columns):
+                high = (abs(rows[name]) > HIGHEST) & (rows["system"] != "local")
+                self._report(rows, high, name, lambda _: "no mark lies so far from sea level")
         self._check_across_systems(parts, stored)
         every = [*parts, stored]
         for name in {name for rows in parts for name in set(rows["system"].tolist()) if name}:
@@ -327,6 +333,16 @@ class Suspicions:
                     f"{quoted(rows['station'][outside], 5)}"
                 )
                 self.problems.warn(rows.problem(outside[0], None, message, "Is the system right?"))
+        if system.is_old_korean and system.is_korean_zone and system.false_north == 500e3:
+            place = _unproject(_places(rows, system), system)
+            # A line that stays north of South Korea, from the western islands to the east coast.
+            border = np.interp(place.imag, [126.7, 127.1, 128.0, 128.3], [38.1, 38.4, 38.4, 38.7])
+            if np.sum(own & (place.real > border)) > own.sum() / 2:
+                message = f"in {system.system}, on Bessel, the stations lie north of South Korea"
+                hint = (
+                    "On 세계측지계 the same numbers lie 100 km further south. Is the datum right?"
+                )
+                self.problems.warn(Problem(rows.file, None, None, message, hint))
 
 
 def _far_from_others(away: Floats, cause: str, row: int) -> str:

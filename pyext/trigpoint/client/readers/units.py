@@ -81,7 +81,8 @@ def split_heading(heading: str) -> tuple[str, tuple[str, ...]]:
         words = [whole] if unit_named(whole) else re.split(r"[/,]| or ", whole)
         found = tuple(filter(None, map(unit_named, words)))
         if len(found) == len(words):
-            return match[1].rstrip(" /"), found
+            bare, inner = split_heading(match[1].rstrip(" /"))
+            return (bare, found) if inner == found else (match[1].rstrip(" /"), found)
     return heading, ()
 
 

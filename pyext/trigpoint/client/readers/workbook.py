@@ -5,11 +5,13 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from datetime import timedelta
 from typing import Any
 
 from trigpoint.client.readers.problems import UnreadableError
 from trigpoint.client.readers.settings import LARGEST_FILE, MOST_COLUMNS
 from trigpoint.client.readers.sheet import Number, Sheet, Unusable
+from trigpoint.geodesy.angles import format_dms
 
 MOST_ROWS = 1 << 20
 
@@ -79,11 +81,26 @@ def _xlsx_cell(cell: Any) -> str:
         return str(value).upper()
     if isinstance(value, int | float):
         return _as_shown(value, cell.number_format)
+    if isinstance(value, timedelta) and _shows_angle(cell.number_format):
+        return format_dms(value / timedelta(hours=1))
     return Unusable(str(value).removesuffix(" 00:00:00"), _DATE)
 
 
-def _as_shown(value: float, style: str | None) -> Number:
-    """Keeps the zeros of 007 and 1.10 where the cell's format shows them and loses no digit."""
+def _shows_angle(style: str | None) -> bool:
+    return bool(style and re.search(r"[°º˚도].*['′’분]", style))
+
+
+def _as_shown(value: float, style: str | None) -> str:
+    """Keeps the zeros of 007 and 1.10 where the cell's format shows them and loses no digit.
+
+    A format can also make degrees, minutes and seconds of 183.1247, of 1831247, or of hours.
+    """
+    if style and _shows_angle(style) and abs(value) < 1e8:
+        if "[h" in style.lower():
+            return format_dms(value * 24)
+        pointed = "." in re.split("['′’분]", style)[0]
+        whole, _, digits = f"{abs(value) / (1 if pointed else 1e4):.9f}".partition(".")
+        return f"{'-' * (value < 0)}{whole}°{digits[:2]}′{digits[2:4]}.{digits[4:]}″"
     if style and re.fullmatch(r"0+(\.0+)?", style):
         text = f"{value:0{len(style)}.{len(style.partition('.')[2])}f}"
         if float(text) == value:
@@ -95,10 +112,11 @@ def read_xls(file: str, data: bytes, encoding: str | None) -> dict[str, Sheet]:
     import xlrd
 
     def text(cell: Any) -> str:
-        if cell.ctype == xlrd.XL_CELL_NUMBER:
-            style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-            return _as_shown(cell.value, style.format_str if style else None)
-        if cell.ctype == xlrd.XL_CELL_DATE:
+        if cell.ctype in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE):
+            found = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+            style = found.format_str if found else ""
+            if cell.ctype == xlrd.XL_CELL_NUMBER or (_shows_angle(style) and "[h" in style.lower()):
+                return _as_shown(cell.value, style)
             return Unusable(f"day {cell.value:g}", _DATE)
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return Unusable(xlrd.error_text_from_code[cell.value], _ERROR)

@@ -11,7 +11,7 @@ from trigpoint.client.readers.formats.gsi_levels import Levelling
 from trigpoint.client.readers.formats.gsi_words import HEAD, Words
 from trigpoint.client.readers.problems import RecordError, shown
 from trigpoint.client.readers.records import Batch
-from trigpoint.client.readers.source import Source, number
+from trigpoint.client.readers.source import Source, is_number, number
 
 NAME = "Leica GSI"
 
@@ -90,7 +90,13 @@ class _TotalStation:
 
     def _read_code(self, line: int, words: Words) -> None:
         code = words.text(41)
-        if code.upper() in _SET_UP_CODES and 42 in words:
+        # Offices use 2 for features too, and those have no height.
+        if (
+            code.upper() in _SET_UP_CODES
+            and 42 in words
+            and (code != "2" or is_number(words.text(43)))
+        ):
+            self.source.note(f"Each code block {shown(code)} is taken for a set-up.")
             self._set_up(words.name(42))
             self.place = ()
             height = number(text := words.text(43), "the instrument height")

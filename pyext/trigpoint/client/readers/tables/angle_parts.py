@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from trigpoint.client.readers.tables.vocabulary import key
 
 _DEGREES, _MINUTES, _SECONDS = (
-    re.compile(rf"(?i)(.*?)[\s_/.(\[-]*(?:{words})[)\]]?")
+    re.compile(rf"(?i)(.*?)[\s_/.(（\[-]*(?:{words})[)）\]]?")
     for words in (
         "도|[°º˚]|degrees?|deg|dd?",
         "분|['′’]|minutes?|min|(mm?)",
@@ -33,7 +33,7 @@ def split_angles(texts: Sequence[str]) -> Iterator[tuple[int, list[str], tuple[i
         stem = key(minutes[1])
         leads = [index - 1] if not stem else range(len(texts))
         lead = next((i for i in leads if 0 <= i != index and _names(texts[i], stem)), None)
-        later = range(index + 1, len(texts) if stem else min(index + 2, len(texts)))
+        later = range(len(texts)) if stem else range(index + 1, min(index + 2, len(texts)))
         seconds = [i for i in later if key(_stem(_SECONDS, texts[i]) or "") == stem]
         seconds = [i for i in seconds if _stem(_SECONDS, texts[i]) is not None][:1]
         # Without seconds after it, m is the metre.

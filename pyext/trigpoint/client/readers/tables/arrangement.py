@@ -2,12 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from trigpoint.client.readers import records as r
 from trigpoint.client.readers import units
 from trigpoint.client.readers.cells import is_empty
+from trigpoint.client.readers.korean import is_datum
 from trigpoint.client.readers.problems import Problem, Problems, UnreadableError, shown
 from trigpoint.client.readers.tables import vocabulary as v
 from trigpoint.client.readers.tables.body import Body
@@ -16,20 +17,24 @@ from trigpoint.client.readers.tables.headers import Header
 from trigpoint.client.readers.tables.headings import PART, Heading
 from trigpoint.client.readers.tables.vocabulary import ATTRIBUTE
 
-NUMERIC = frozenset((*r.NUMBERS, *r.AXES, *v.MEASURES, *v.MEASURE_SIGMAS, *v.VECTOR_SIGMAS))
+NUMERIC = frozenset(
+    (*r.NUMBERS, *r.AXES, *v.STAFF, *v.MEASURES, *v.MEASURE_SIGMAS, *v.VECTOR_SIGMAS)
+)
 
 _OF_OBSERVATIONS = {*r.OBSERVATION_FIELDS, *v.MEASURES, *v.MEASURE_SIGMAS, *v.VECTOR_SIGMAS}
-_OF_OBSERVATIONS |= {"id", "sigma_unit"}
+_OF_OBSERVATIONS |= {"id", "sigma_unit", *v.STAFF}
 _HEMISPHERES = {"latitude": {"N", "S", "북위", "남위"}, "longitude": {"E", "W", "동경", "서경"}}
 
 
-def arrange(body: Body, problems: Problems) -> Header:
-    """Also moves a column of hemispheres into the cells of its angles."""
+def arrange(body: Body, mapped: Callable[[str], object], problems: Problems) -> Header:
+    """`mapped` tells the headings that --map has named."""
     header = body.header
     headings = [_borne_out(heading, body.cells[heading.index]) for heading in header.headings]
     if is_register(header):
         keys = [h for h in headings if h.text in KEYS and h.field == ATTRIBUTE]
         headings = [replace(h, field=PART) if h in keys else h for h in headings]
+    if header.holds == "coordinates":
+        _find_datum_column(headings, body, mapped)
     for heading in header.headings:
         if heading.field in (*r.GEOGRAPHIC, "value", *v.ANGLE_MEASURES) and not heading.parts:
             _join_unnamed_parts(headings, heading.index, body, problems)
@@ -46,6 +51,18 @@ def hemisphere_column(header: Header, heading: Heading, body: Body) -> int | Non
             if words and words <= _HEMISPHERES.get(heading.field, set()):
                 return index
     return None
+
+
+def _find_datum_column(
+    headings: list[Heading], body: Body, mapped: Callable[[str], object]
+) -> None:
+    """Whatever its heading, a column of nothing but 세계측지계 and the like names the datum."""
+    for heading in headings:
+        if heading.field in (ATTRIBUTE, "datum") and not mapped(heading.text):
+            words = {cell.strip() for cell in body.cells[heading.index][:1000]} - {""}
+            if words and all(map(is_datum, words)):
+                headings[heading.index] = replace(heading, field="datum word")
+                return
 
 
 def _borne_out(heading: Heading, column: Sequence[str]) -> Heading:

@@ -120,10 +120,10 @@ class HeaderFinder(Namer):
         hint = (
             "Coordinates need the columns station, north and east (or latitude and longitude); "
             "observations need from, to, and a kind or a measurement. Name others by hand: "
-            "--map HEADING=station."
+            "--map HEADING=station, --map HEADING=north and so on."
         )
-        numeric = any(sum(map(is_numeric, sheet.rows[i][:12])) >= 2 for i in filled[:2])
-        if numeric and (self.score(sheet.rows[best]) < 2 or is_numeric(sheet.rows[best][-1])):
+        numeric = [sum(map(is_numeric, sheet.rows[i][:12])) >= 2 for i in filled[:2]]
+        if numeric[0] or (any(numeric) and not self.score(sheet.rows[filled[0]])):
             hint = (
                 "If it has none, name its columns: --columns PNEZD for point, north, east, height "
                 "and description, or --columns PENZD if east comes first. To say what a heading "
@@ -160,6 +160,7 @@ def _stacked(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
     texts, above = [], ""
     for index in range(max(len(upper), len(lower))):
         top, bottom = (tidy(row[index]) if index < len(row) else "" for row in (upper, lower))
+        bottom = "" if bottom in ("-", "–", "—") else bottom
         above = top or (above if bottom else "")
         texts.append(
             f"{above}{OVER}{bottom}" if above not in ("", bottom) and bottom else above or bottom

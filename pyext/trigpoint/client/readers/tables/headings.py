@@ -166,14 +166,17 @@ def _are_observations(headings: list[Heading]) -> bool:
             key(h.text) != "측점" for h in headings
         )
     return fields >= {"from_station", "to_station"} and bool(
-        fields & {"kind", "value", "dx", *v.MEASURES}
+        fields & {"kind", "value", "dx", *v.MEASURES, *v.STAFF}
     )
 
 
 def _settle_measures(headings: list[Heading]) -> list[Heading]:
     """Beside a value or a vector, the columns of a field book only describe it."""
     fields = {heading.field for heading in headings}
-    valued = "dx" in fields or fields >= {"value", "kind"}
+    # ΔX and ΔY alone are a traverse sheet's latitudes and departures.
+    valued = fields >= {"dx", "dz"} or fields >= {"value", "kind"}
+    paired = [name for pair in (v.STAFF[:2], v.STAFF[2:]) if fields >= {*pair} for name in pair]
+    staff = [] if valued or fields & {*v.ANGLE_MEASURES, "height_difference"} else paired[:2]
     settled: list[Heading] = []
     for heading in headings:
         name, before = heading.field, settled[-1].field if settled else ""
@@ -183,6 +186,8 @@ def _settle_measures(headings: list[Heading]) -> list[Heading]:
             name = "sigma"
         elif heading.lesser and (
             (name in v.MEASURES and valued)
+            or (name in v.STAFF and name not in staff)
+            or (name in r.VECTOR and "dz" not in fields)
             or (name in v.MEASURE_SIGMAS and (valued or not fields & {*v.MEASURES}))
             or (name in v.VECTOR_SIGMAS and ("dx" not in fields or "cxx" in fields))
         ):

@@ -5,7 +5,6 @@ from itertools import groupby
 
 import numpy as np
 
-from trigpoint.arrays import Bools
 from trigpoint.client.readers import records as r
 from trigpoint.client.readers.fieldbook.sets import (
     Labels,
@@ -18,14 +17,15 @@ from trigpoint.client.readers.fieldbook.sets import (
 from trigpoint.client.readers.problems import Problem, Problems, UnreadableError, counted, shown
 from trigpoint.client.readers.records import Batch, Records
 from trigpoint.client.readers.tables import vocabulary as v
+from trigpoint.client.readers.tables.carrying import carry_down
 
-_DITTO = ('"', "〃", "″", "''", "상동", "ditto")
 _HORIZONTAL = ("direction", "angle", "any_angle")
 _AZIMUTHS = ("grid_azimuth", "geodetic_azimuth")
 
 
 def melt(rows: Records, batch: Batch, problems: Problems) -> Records:
-    _carry_stations_down(rows, batch)
+    carry_down(rows, batch, problems)
+    _subtract_readings(rows)
     _settle_verticals(rows, batch)
     _settle_lengths(rows, batch, problems)
     _drop_derived(rows, batch)
@@ -74,29 +74,16 @@ def _of_measure(rows: Records, measure: str) -> Records:
     return part
 
 
-def _carry_stations_down(rows: Records, batch: Batch) -> None:
-    """A station is written once, or marked as the same, for all its sights."""
-    for name in ("from_station", "backsight"):
-        if name in rows.columns:
-            ditto = r.among(rows[name], _DITTO)
-            blank = ditto | (~rows.given(name) & rows.given(*v.ANGLE_MEASURES))
-            if name == "from_station":
-                carried = blank
-            else:
-                blank = ditto | (blank & carried)
-            _carry(rows, name, blank)
-    if "instrument_height" in rows.columns:
-        same = np.append(False, rows["from_station"][1:] == rows["from_station"][:-1])[: len(rows)]
-        blank = same & ~rows.given("instrument_height")
-        _carry(rows, "instrument_height", blank)
-        carried |= blank & rows.given("instrument_height")
-    if carried.any():
-        batch.notes.append("An empty station or instrument height is that of the row above.")
-
-
-def _carry(rows: Records, name: str, blank: Bools) -> None:
-    above = np.maximum.accumulate(np.where(blank, 0, np.arange(len(rows))))
-    rows.columns[name] = rows[name][above]
+def _subtract_readings(rows: Records) -> None:
+    """A height difference is the backsight less the foresight, or the rise less the fall."""
+    back, fore, rise, fall = (rows.columns.pop(name, None) for name in v.STAFF)
+    if back is not None and fore is not None:
+        rows.columns["height_difference"] = np.round(back - fore, 9)
+    elif rise is not None and fall is not None:
+        difference = np.nan_to_num(rise) - np.nan_to_num(abs(fall))
+        rows.columns["height_difference"] = np.where(
+            np.isnan(rise) & np.isnan(fall), rise, difference
+        )
 
 
 def _settle_verticals(rows: Records, batch: Batch) -> None:
@@ -131,7 +118,18 @@ def _settle_lengths(rows: Records, batch: Batch, problems: Problems) -> None:
             f"Add --map {shown(heading)}=slope_distance, or =distance for a horizontal one.",
         )
     levelled = rows.given("height_difference") & ~rows.given(*v.ANGLE_MEASURES)
+    if "height_difference" in rows.columns and not rows.columns.keys() & {
+        "kind",
+        *v.ANGLE_MEASURES,
+    }:
+        levelled[:] = True
     levelled &= rows.given("length")
+    if rows.columns.keys() & {*v.MEASURES} == {"length"} and (
+        batch.left_over or "backsight" in rows.columns
+    ):
+        message = "it is read as a horizontal distance, and no other column as a measurement"
+        hint = "If these are lines of levels, add --map HEADING=height_difference."
+        problems.warn(Problem(rows.file, None, heading, message, hint))
     if levelled.any():
         rows.put("route_length", levelled & ~rows.given("route_length"), rows["length"])
         rows.headings.setdefault("route_length", heading)

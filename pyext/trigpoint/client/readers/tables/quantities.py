@@ -81,10 +81,10 @@ def joined_angle(parts: Sequence[Sequence[str]]) -> list[str]:
         if spoilt is not None or not any(rest):
             joined.append(row[0] if spoilt is None else spoilt)
             continue
-        # A gap before the last part must not let the next take its place.
+        # An empty part is refused: it is no zero, and must not let the next take its place.
         bare = [re.sub(r"[°º˚도′'’분″\"”초]|[.,]0+$", "", cell) or "?" for cell in (degrees, *rest)]
-        if not rest[-1]:
-            bare.pop()
+        if re.fullmatch(r"\d\.?\d*[eE][-+]?\d{1,2}", bare[-1]):
+            bare[-1] = f"{float(bare[-1]):.12f}"
         joined.append(bare[0] + "".join(map("".join, zip("°'", bare[1:], strict=False))))
     return joined
 

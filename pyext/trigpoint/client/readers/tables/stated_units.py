@@ -19,12 +19,13 @@ from trigpoint.client.readers.tables.headers import Header
 from trigpoint.client.readers.tables.headings import Heading
 from trigpoint.client.readers.tables.quantities import every
 
-PLAIN = ("ppm", "distance_ppm", "repetitions", "coefficient")
+PLAIN = ("ppm", "distance_ppm", "repetitions", "coefficient", *v.VECTOR_SIGMAS[3:])
 """Numbers that take no unit."""
 
 _WHOLESALE = ("m", *units.FEET)
 """Units that hold for every length of a row or a sheet. Others hold for its main values."""
-_MAIN = (*r.PLANE, "x", "y", "value", *r.VECTOR, *v.MEASURES)
+_MAIN = (*r.PLANE, "x", "y", "value", *r.VECTOR, *v.MEASURES, *v.STAFF)
+_ANGLES = (*r.GEOGRAPHIC, *v.ANGLE_MEASURES)
 _SMALL = ("mm", "cm", "second", "cc", "mgon")
 _TITLE = re.compile(r"(?i)(?:단\s*위|\bunits?)\s*[:：=]\s*([^\s)\],;]+(?: (?:survey )?f\w+)?)")
 
@@ -43,6 +44,8 @@ class StatedUnits:
         self.problems, self.complainer = problems, complainer
         self.default = "" if is_register(header) else self._of_title() or settings.unit or ""
         self.of_rows, self.of_sigmas = self._column("unit"), self._column("sigma_unit")
+        self.borrowed: dict[int, list[str]] = {}
+        """By column, the unit of angles that it took from another's heading."""
         self.used: dict[int, list[str]] = {}
         """By column, the units that its values had. "" stands for none."""
 
@@ -84,6 +87,12 @@ class StatedUnits:
             own = next((f"{unit}2" for unit in heading.units if f"{unit}2" in suited), "")
         if own == "dms" and name.startswith("sigma"):
             own = ""
+        if name in _ANGLES and not heading.units and not heading.parts:
+            # An instrument reads both its circles in one unit.
+            others = {u for h in self.header.headings if h.field in _ANGLES for u in h.units}
+            marked = re.search(r"\d[-: °]+\d", "\n".join(self.columns[heading.index][:100]))
+            if len(others) == 1 and others <= {"gon", "dms", "mil"} and not marked:
+                (own,) = self.borrowed[heading.index] = list(others)
         if heading.units and not own:
             self._refuse_misfit(heading, angular, rows)
         wholesale = self.default in _WHOLESALE or name in _MAIN

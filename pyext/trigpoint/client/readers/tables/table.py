@@ -10,14 +10,15 @@ import numpy as np
 from trigpoint.arrays import Bools, Floats
 from trigpoint.client.readers import cells, units
 from trigpoint.client.readers import records as r
-from trigpoint.client.readers.problems import Problem, Problems, shown
+from trigpoint.client.readers.problems import Problem, shown
 from trigpoint.client.readers.records import Column, Records, texts
-from trigpoint.client.readers.settings import Settings
 from trigpoint.client.readers.sheet import PlainLines, Sheet, Unusable, tidy
+from trigpoint.client.readers.source import Source
 from trigpoint.client.readers.tables import quantities
 from trigpoint.client.readers.tables import vocabulary as v
 from trigpoint.client.readers.tables.arrangement import NUMERIC, arrange, hemisphere_column
 from trigpoint.client.readers.tables.body import Body
+from trigpoint.client.readers.tables.carrying import DITTO_FIELDS, without_dittos
 from trigpoint.client.readers.tables.exports import is_register
 from trigpoint.client.readers.tables.flags import read_faces, read_flags
 from trigpoint.client.readers.tables.headers import Header
@@ -30,21 +31,24 @@ _UNREAD = (ATTRIBUTE, PART, "attributes", "unit", "sigma_unit")
 
 
 class Table:
-    def __init__(self, sheet: Sheet, header: Header, settings: Settings, problems: Problems):
+    def __init__(self, sheet: Sheet, header: Header, source: Source):
+        settings, problems = source.settings, source.problems
         self.sheet, self.settings, self.problems = sheet, settings, problems
         body = Body(sheet, header, problems)
         self.cells, self.lines = body.cells, body.lines
-        self.header = header = arrange(body, problems)
+        self.header = header = arrange(body, source.finder.mapped, problems)
         self.faulty = np.zeros(len(self.lines), bool)
         self.notation = cells.Notation({"point": ".", "comma": ","}.get(settings.decimal or ""))
         if not (isinstance(sheet.rows, PlainLines) and sheet.rows.delimiter == ","):
             self.notation.learn(self.cells[h.index] for h in header.headings if h.field in NUMERIC)
         for heading in list(header.headings):
+            if heading.field in DITTO_FIELDS and header.fields() & {*v.MEASURES}:
+                self.cells[heading.index] = without_dittos(self.cells[heading.index])
             self._gather_angle(heading, hemisphere_column(header, heading, body))
         self.units = StatedUnits(sheet, header, self.cells, settings, problems, self._complainer)
         self.bare_angles: dict[str, list[str]] = {}
         """By heading, the angles that are read as decimal degrees for want of a word."""
-        kept = (ATTRIBUTE, "number", *([] if is_register(header) else ["id"]))
+        kept = (ATTRIBUTE, "number", "datum word", *([] if is_register(header) else ["id"]))
         self.attributes = [
             h for h in header.headings if h.field in kept and any(self.cells[h.index])
         ]

@@ -1,8 +1,13 @@
 """Makes a batch of a sheet."""
 
+import re
+from itertools import combinations_with_replacement
+
 import numpy as np
 
 from trigpoint.client.readers import records as r
+from trigpoint.client.readers.cells import read_angles
+from trigpoint.client.readers.korean import datums_in
 from trigpoint.client.readers.problems import UnreadableError, counted, shown
 from trigpoint.client.readers.records import AXES, Batch, Records, texts
 from trigpoint.client.readers.settings import FindSystem
@@ -18,7 +23,7 @@ from trigpoint.errors import quoted
 
 
 def read_sheet(sheet: Sheet, header: Header, source: Source) -> Batch:
-    table = Table(sheet, header, source.settings, source.problems)
+    table = Table(sheet, header, source)
     header = table.header
     batch = Batch(sheet.file, attribute_columns=[h.text for h in table.attributes if h.text])
     shared = table.read([h for h in header.headings if h.system is None])
@@ -59,6 +64,10 @@ def _meaning(heading: Heading, table: Table) -> str:
     if heading.parts:
         return f"{name} (with its {'minutes and seconds' if heading.parts[1:] else 'minutes'})"
     used = [*filter(None, table.units.used.get(heading.index, ())), *heading.units]
+    if any(re.fullmatch(r"\s*-?\d+[.,]\d+\s*", c) for c in table.bare_angles.get(heading.text, ())):
+        used = [*(unit for unit in used if unit != "degree"), "decimal degrees"]
+    used += table.units.borrowed.get(heading.index, [])
+    name = name.removesuffix(" word")
     return f"{name} (in {', '.join(dict.fromkeys(used))})" if used else name
 
 
@@ -71,9 +80,16 @@ def _finish_coordinates(batch: Batch, table: Table, results: str | None, source:
                 rows.columns["set_name"] = texts(table.cells[methods[0].index])
         if source.settings.set_name is None:
             batch.notes.append("These are results, so they stay out of the registered set.")
+    above = zip(table.sheet.rows[: table.header.first_row], table.sheet.lines, strict=False)
+    named = datums_in(" ".join(" ".join(row) for row, n in above if n < (table.header.line or 0)))
+    batch.title_datum = named[0] if len(named) == 1 else None
     placed = table.header.fields() & {*r.PLANE, *r.GEOGRAPHIC, *r.GEOCENTRIC, "x", "y"}
     unread = [h for h in table.left_over() if "." in "".join(table.cells[h.index][:200])]
-    if not placed and len(unread) > 1:
+    if {v.LESSER_OBSERVATIONS.get(v.key(h.text)) for h in unread} >= {*v.STAFF[:2]}:
+        message = "this is a level's book, and its readings are only kept as attributes"
+        hint = "To adjust them, give each set-up a row: from, to, BS, FS and distance."
+        table.warn(unread[0], message, hint)
+    elif not placed and len(unread) > 1:
         first, second = (shown(h.text) for h in unread[:2])
         table.warn(
             unread[0],
@@ -86,7 +102,8 @@ def _finish_coordinates(batch: Batch, table: Table, results: str | None, source:
 def _observations(rows: Records, batch: Batch, table: Table) -> Records:
     fields = table.header.fields()
     batch.has_weights = bool(fields & {*r.WEIGHTS, *v.VECTOR_SIGMAS})
-    if fields & {*v.MEASURES}:
+    _refuse_plane_increments(rows, table)
+    if fields & {*v.MEASURES, *v.STAFF}:
         weighed = "sigma" in fields and len(fields & {*v.MEASURES} - {"length"}) < 2
         batch.has_weights = weighed or "instrument" in fields
         rows = melt(rows, batch, table.problems)
@@ -100,11 +117,7 @@ def _observations(rows: Records, batch: Batch, table: Table) -> Records:
             )
         rows.fill("kind", "baseline")
     if rows.given(*v.VECTOR_SIGMAS).any():
-        for axis in AXES:
-            sigmas = rows.columns.pop(f"sigma_{axis}", np.full(len(rows), np.nan))
-            rows.columns[f"c{axis}{axis}"] = np.where(sigmas > 0, sigmas**2, sigmas)
-        for name in ("cxy", "cxz", "cyz"):
-            rows.columns[name] = rows["cxx"] * 0
+        _make_covariances(rows)
     unturn_faces(rows)
     planned = ~rows.given("value", "dx") & ~rows.faulty
     if len(rows) and planned.all() and not fields & {"value", "dx"} and table.left_over():
@@ -115,6 +128,26 @@ def _observations(rows: Records, batch: Batch, table: Table) -> Records:
             f"If {quoted(h.text for h in unread)} holds the measurements, add --map HEADING=value.",
         )
     return rows
+
+
+def _make_covariances(rows: Records) -> None:
+    sigmas = {a: rows.columns.pop(f"sigma_{a}", np.full(len(rows), np.nan)) for a in AXES}
+    for first, second in combinations_with_replacement(AXES, 2):
+        correlation = np.nan_to_num(rows.columns.pop(f"corr_{first}{second}", first == second))
+        rows.columns[f"c{first}{second}"] = sigmas[first] * abs(sigmas[second]) * correlation
+
+
+def _refuse_plane_increments(rows: Records, table: Table) -> None:
+    """ΔX and ΔY that point along the row's own azimuth are north and east, not geocentric."""
+    named = [h for h in table.header.headings if h.field in r.VECTOR and h.lesser]
+    for heading in table.attributes if len(named) == 3 else ():
+        if v.LESSER_OBSERVATIONS.get(v.key(heading.text)) in ("grid_azimuth", "geodetic_azimuth"):
+            azimuths = read_angles(table.cells[heading.index], "degree", lambda *_: None)
+            turns = np.degrees(np.arctan2(rows["dy"], rows["dx"])) - azimuths
+            if np.mean(abs((turns + 180) % 360 - 180) < 0.7) > 0.5:
+                flags = " ".join(f"--map {shown(h.text)}=attribute" for h in named)
+                message = "ΔX and ΔY follow from the azimuths, so they are not a GNSS baseline"
+                raise UnreadableError(message, f"To read the measurements instead, add {flags}.")
 
 
 def _join_origin(rows: Records, find_system: FindSystem) -> None:

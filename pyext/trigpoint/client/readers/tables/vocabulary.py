@@ -19,7 +19,9 @@ ANGLE_MEASURES = (*r.ANGLE_KINDS, "vertical_angle", "elevation_angle", "any_angl
 LENGTH_MEASURES = (*r.LENGTH_KINDS, "length")
 MEASURES = (*ANGLE_MEASURES, *LENGTH_MEASURES, "height_difference")
 """Columns of a field book, which each hold one kind. Some leave the kind to their neighbours."""
-VECTOR_SIGMAS = ("sigma_x", "sigma_y", "sigma_z")
+STAFF = ("back_reading", "fore_reading", "rise", "fall")
+"""Columns that give a height difference in pairs."""
+VECTOR_SIGMAS = ("sigma_x", "sigma_y", "sigma_z", "corr_xy", "corr_xz", "corr_yz")
 MEASURE_SIGMAS = {f"sigma_{measure}": measure for measure in MEASURES}
 
 _COORDINATE_WORDS = {
@@ -93,14 +95,19 @@ _LESSER_OBSERVATION_WORDS = {
     "value": "observed_value measured_value 측정값 관측치 측정치",
     "sigma": "σ std std_dev std_err standard_deviation standard_error 표준오차",
     "instrument_height": "hi ih inst_ht inst_height instrument_ht 기계높이 기고",
-    "target_height": "ht th hr target_ht rod_height prism_height reflector_height 목표고 타겟고 "
-    "프리즘고 반사경고 시준높이",
+    "target_height": "ht th hr rod target_ht rod_height prism_height reflector_height "
+    "목표고 타겟고 프리즘고 반사경고 시준높이",
     "route_length": "노선길이 노선거리 연장",
     "direction_set": "set 대회",
     "face": "정반 망원경",
     **{f"d{a}": f"Δ{a} ∆{a} delta_{a} ecef_d{a}" for a in r.AXES},
     **{f"sigma_{a}": f"σ{a} s{a} sd{a} sigma_d{a} σΔ{a} σ_d{a}" for a in r.AXES},
     **{f"c{pair}": f"cov_{pair}" for pair in ("xx", "xy", "xz", "yy", "yz", "zz")},
+    **{f"corr_{pair}": f"r_{pair} correlation_{pair}" for pair in ("xy", "xz", "yz")},
+    "back_reading": "bs 후시",
+    "fore_reading": "fs 전시",
+    "rise": "승 승(+) 고저차(+)",
+    "fall": "강 강(-) 고저차(-)",
     "id": "",
     "unit": "units 단위 value_unit",
     "sigma_unit": "표준편차단위",
@@ -151,7 +158,16 @@ KINDS = _vocabulary((), _KIND_WORDS)
 _ENGLISH = {word: name for word, name in (COORDINATES | OBSERVATIONS).items() if word.isascii()}
 _TARGETS = {
     key(name): name
-    for name in (ATTRIBUTE, *MEASURES, *MEASURE_SIGMAS, *VECTOR_SIGMAS, "unit", "sigma_unit", "id")
+    for name in (
+        ATTRIBUTE,
+        *STAFF,
+        *MEASURES,
+        *MEASURE_SIGMAS,
+        *VECTOR_SIGMAS,
+        "unit",
+        "sigma_unit",
+        "id",
+    )
 } | {"minutes": "minutes", "seconds": "seconds"}
 _HEIGHT_HINT = (
     "If it is above sea level, add --map {0}=height; if above the ellipsoid, as from GNSS, "
