@@ -126,6 +126,14 @@ def test_common_forms_of_a_list_of_points(load, text):
     assert load.values("station", "station") == [("1254",)]
 
 
+@pytest.mark.parametrize("prefix", ["STN ", "P ", "T ", "SS ", "C,"])
+def test_names_that_look_like_an_instruments_codes_stay_a_table(load, prefix):
+    rows = "".join(f"{prefix}{n},1.5,2.5\n" for n in range(20))
+    header = "kind,station,north,east" if "," in prefix else "station,north,east"
+    assert load(f"Marks\n{header}\n{rows}", system="local").coordinates.added == 20
+    assert load.another()(rows, system="local", layout=header).coordinates.added == 20
+
+
 def test_a_row_that_does_not_line_up_is_refused(load):
     text = "station north east height\n1254 443611.77 181706.08 12.5\nB 1.5 2.5\n"
     assert load.refused(text, system="local")[0].line == 3

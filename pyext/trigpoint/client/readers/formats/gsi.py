@@ -113,7 +113,8 @@ class _TotalStation:
         if 11 not in words:
             raise RecordError("the sight has no word 11, which names its target")
         sight = Sight(line, words.name(), words.angle(21), words.angle(22), notes=_remarks(words))
-        sight.slope, sight.horizontal = words.length(31), words.length(32)
+        # On the second face, some instruments give the horizontal distance a minus sign.
+        sight.slope, sight.horizontal = words.length(31), abs(words.length(32))
         if 33 in words and math.isnan(sight.zenith):
             hint = "Export word 22, the zenith angle: word 33 does not say between which heights."
             self.source.skip(line, "GSI word 33, a height difference", hint)

@@ -13,6 +13,7 @@ HEAD = r"\d\d[\d.]{4}[-+]"
 # A text may hold a blank, and a name in CP949 has fewer characters than its word has bytes.
 _WORD = re.compile(rf"({HEAD})(.*?)(?:\s+(?={HEAD})|\s*$)", re.ASCII)
 _LENGTHS = {"0": 1e3, ".": 1e3, "6": 1e4, "8": 1e5}
+_ONCE = (11, 21, 22, 31, 32, 41, *range(81, 89), *range(330, 337))
 _FEET = {"1": 1e3, "7": 1e4}
 
 
@@ -34,7 +35,7 @@ class Words:
             head, at = match[1], match.end()
             # Words 11 and 41 go on with the number of the block.
             index = int(head[: 2 if head[:2] in ("11", "41") or head[2] == "." else 3])
-            if index in self.words:
+            if index in self.words and index in _ONCE:
                 raise RecordError(f"word {index} is here twice", "Give each block its own line.")
             self.words[index] = Word(head, match[2])
         self.width = 16 if line.startswith("*") else 8

@@ -15,13 +15,15 @@ from trigpoint.geodesy.angles import AngleUnit
 
 NAME = "Topcon GTS-7"
 
-_MARKS = re.compile(r"UNITS\s+[MF]\s*,\s*[DG]|STN\s+[^,]+,\s*-?[\d.]*(,|$)|BKB\s+[^,]*,\s*-?\d")
+_UNITS = re.compile(r"UNITS\s+[MF]\s*,\s*[DG]")
+_SIGHT = re.compile(r"(?m)^[BFS]S[ \t].*\n(?:SD|HV|HD)[ \t]+-?\d")
 _SILENT = ("JOB", "NAME", "NOTE", "TEMP", "GTS-700", "GTS-600", "TTools", "TopSURV")
 _MOST_FIELDS = {"HV": 2, "SD": 3, "HD": 3, "XYZ": 3, "BKB": 3}
 
 
 def recognises(source: Source) -> bool:
-    return any(map(_MARKS.match, source.first_lines[:30]))
+    lines = source.first_lines[:50]
+    return any(map(_UNITS.match, lines)) or bool(_SIGHT.search("\n".join(lines)))
 
 
 def read(source: Source) -> Iterator[Batch]:

@@ -76,14 +76,14 @@ class _Job:
             self.source.skip(line, f"record {text[:4]}{what}")
 
     def _header(self, line: int, body: str) -> None:
-        options = re.search(r"([1-4])([1-3])\d\d([12])([12])$", body)
+        options = re.search(r"([1-4])([1-3])\d\d([12])(\d)$", body)
         if options is None:
             message = "the header does not end in the six digits that give its units"
             raise UnreadableError(message, "Download the file again, as SDR33.", line)
         self.angles = _ANGLES[options[1]]
         self.book.unit = self.source.foot() if options[2] == "2" else "m"
         self.book.unit = "us-ft" if options[2] == "3" else self.book.unit
-        self.north_first, self.sense = options[3] == "1", 1 if options[4] == "1" else -1
+        self.north_first, self.sense = options[3] == "1", -1 if options[4] == "2" else 1
 
     def _instrument(self, line: int, body: str) -> None:
         self.book.equipment = body[1:17].strip()

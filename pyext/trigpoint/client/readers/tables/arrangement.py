@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from trigpoint.client.readers import records as r
 from trigpoint.client.readers import units
 from trigpoint.client.readers.cells import is_empty
@@ -13,6 +15,7 @@ from trigpoint.client.readers.problems import Problem, Problems, UnreadableError
 from trigpoint.client.readers.tables import vocabulary as v
 from trigpoint.client.readers.tables.body import Body
 from trigpoint.client.readers.tables.exports import KEYS, is_register
+from trigpoint.client.readers.tables.flags import read_faces
 from trigpoint.client.readers.tables.headers import Header
 from trigpoint.client.readers.tables.headings import PART, Heading
 from trigpoint.client.readers.tables.vocabulary import ATTRIBUTE
@@ -69,7 +72,9 @@ def _borne_out(heading: Heading, column: Sequence[str]) -> Heading:
     """A word that could mean something else needs cells that suit it."""
     if heading.lesser and heading.field in ("unit", "sigma_unit"):
         suits = any(map(units.unit_named, set(column)))
-    elif heading.lesser and heading.field in NUMERIC - {"face"}:
+    elif heading.field == "face":
+        suits = not np.isnan(read_faces(column[:200], lambda *_: None)).all() or not any(column)
+    elif heading.lesser and heading.field in NUMERIC:
         sample = [cell for cell in column[:200] if not is_empty(cell)]
         suits = not sample or any(re.match(r"[^\d]{0,3}\d", cell.strip()) for cell in sample)
     else:

@@ -18,10 +18,11 @@ _RECORD = re.compile(
 
 def recognises(source: Source) -> bool:
     lines = [line for line in source.first_lines if not line.startswith("#")][:200]
-    known = [line for line in lines if _RECORD.match(line)]
-    # The first cells of a table can be such codes too, so its header decides.
-    headed = any(source.finder.score(re.split(r"[\s,;]+", line)) > 2 for line in lines[:1])
-    return len(known) > 0.7 * len(lines) and not headed
+    others = [line for line in lines if not _RECORD.match(line)]
+    # The names in a table can look like codes too. Its header tells, or --columns.
+    headed = any(source.finder.score(re.split(r"[\s,;]+", line)) > 2 for line in others[:50])
+    listed = source.settings.layout and not any(re.match(r"\.|\w+\s+\w+-\w", s) for s in lines)
+    return len(others) < 0.3 * len(lines) and not headed and not listed
 
 
 def read(source: Source) -> Iterator[Batch]:
