@@ -11,7 +11,7 @@ from trigpoint.client.readers.source import Source, angle
 HEAD = r"\d\d[\d.]{4}[-+]"
 
 # A text may hold a blank, and a name in CP949 has fewer characters than its word has bytes.
-_WORD = re.compile(rf"({HEAD})(.*?)(?:\s+(?={HEAD})|\s*$)", re.ASCII)
+_WORD = re.compile(rf"({HEAD})(.{{0,80}}?)(?:\s+(?={HEAD})|\s*$)", re.ASCII)
 _LENGTHS = {"0": 1e3, ".": 1e3, "6": 1e4, "8": 1e5}
 _ONCE = (11, 21, 22, 31, 32, 41, *range(81, 89), *range(330, 337))
 _FEET = {"1": 1e3, "7": 1e4}

@@ -26,10 +26,9 @@ def _stem(pattern: re.Pattern[str], text: str) -> str | None:
 
 def split_angles(texts: Sequence[str]) -> Iterator[tuple[int, list[str], tuple[int, ...]]]:
     """The column of degrees, what may be the angle's name, and the columns of its other parts."""
-    for index, text in enumerate(texts):
-        minutes = _MINUTES.fullmatch(text) if len(text) < 100 else None
-        if minutes is None:
-            continue
+    found = ((i, _MINUTES.fullmatch(text)) for i, text in enumerate(texts) if len(text) < 100)
+    # A row of data such as `12m, 13m` is tried as a header too.
+    for index, minutes in ((i, m) for i, m in found if m and not m[1][:1].isdigit()):
         stem = key(minutes[1])
         leads = [index - 1] if not stem else range(len(texts))
         lead = next((i for i in leads if 0 <= i != index and _names(texts[i], stem)), None)
