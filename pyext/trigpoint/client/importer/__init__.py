@@ -185,10 +185,12 @@ class _Import:
         self, batches: list[Batch], names: list[str], stored: Records, is_new: bool
     ) -> None:
         new = set(names) - set(stored["station"].tolist())
+        if not new:
+            return
         listed = [rows for batch in batches for rows in batch.coordinates if not rows.provisional]
         unplaced = new.difference(*(rows["station"].tolist() for rows in listed))
         known = set(names) - unplaced
-        if new and not is_new:
+        if not is_new:
             query = "SELECT station FROM trigpoint.station WHERE network = %s"
             query += "" if unplaced else " AND station >= '0' AND station < ':'"
             known.update(n for (n,) in self.connection.execute(query, [self.register.network]))

@@ -128,7 +128,8 @@ class Body:
                 break
             totals[row] = label
         for column in (self.cells[index] for index in {0, self.lead.index}):
-            if re.search(f"(?i){_SUBTOTAL}", "\n".join(set(column))):
+            whole = "".join(column).lower()
+            if any(word in whole for word in ("계", "합", "total")):
                 found = ((row, _TOTAL.fullmatch(tidy(cell))) for row, cell in enumerate(column))
                 totals |= {row: match[0] for row, match in found if match and match[1]}
         for row, label in sorted(totals.items()):

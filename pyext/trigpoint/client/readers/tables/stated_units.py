@@ -146,8 +146,8 @@ class StatedUnits:
 
     def note(self, heading: Heading, values: Floats, named: Column, angular: Bools) -> None:
         lengths = ~angular & ~np.isnan(values)
-        self.used[heading.index] = sorted(set(named[lengths].tolist()))
-        bare = values[lengths & (named == "")] if self.used[heading.index][:1] == [""] else ()
+        used = self.used[heading.index] = sorted(set(named[lengths].tolist()))
+        bare = values[lengths if used == [""] else lengths & (named == "")]
         if len(bare) and heading.field.startswith("sigma") and self.header.holds == "observations":
             if np.median(bare) > 1:
                 message = f"sigmas such as {np.median(bare):g} are read in metres"

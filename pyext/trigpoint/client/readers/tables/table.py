@@ -174,7 +174,7 @@ class Table:
         # A plane coordinate's unit is its system's, which is not known yet.
         waiting = r.among(rows["kind"], r.PLANE) if name == "value" else np.zeros(count, bool)
         waiting |= name in (*r.PLANE, "x", "y")
-        if named.any():
+        if any(self.units.used[heading.index]) or named[angular].any():
             values = np.where(waiting, values, quantities.converted(values, named))
             rows.put(r.unit_of(name), waiting, named)
         rows.columns[name] = values
