@@ -38,7 +38,7 @@ COMMENT ON FUNCTION trigpoint._say IS 'Internal: a message of the catalogue, for
 CREATE OR REPLACE FUNCTION trigpoint._warn_if_stale(result bigint) RETURNS void
 LANGUAGE plpgsql STABLE STRICT @pinned@ AS $$
 DECLARE
-    occasion text := extract(epoch FROM statement_timestamp()) || ': ';
+    occasion text := (date_part('epoch', statement_timestamp()) * 1e6)::bigint || ': ';
     looked text := current_setting('trigpoint.looked_at', true);
 BEGIN
     looked := CASE WHEN starts_with(looked, occasion) THEN looked ELSE occasion END;

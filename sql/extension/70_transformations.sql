@@ -8,10 +8,11 @@ RETURNS bigint LANGUAGE sql @pinned@ AS $$
 $$;
 COMMENT ON FUNCTION trigpoint.fit_transformation IS 'Fits a transformation to the stations known on both sides, and returns its id. Methods: shift, rigid, similarity, affine, seven_parameter, interpolated. With no set named, it takes the latest unification if that has both systems, and otherwise the registered coordinates.';
 
--- This runs once for each geometry, so it keeps to one lookup and to PostGIS's own functions.
+-- This runs once for each geometry, so it keeps to one lookup and to PostGIS's own functions. Of the
+-- pinned settings it needs only the search path, and each costs time.
 CREATE OR REPLACE FUNCTION trigpoint.transform(
     geom @gis@.geometry, transformation_id bigint, inverse boolean DEFAULT false)
-RETURNS @gis@.geometry LANGUAGE plpgsql STABLE STRICT COST 10000 @pinned@ AS $$
+RETURNS @gis@.geometry LANGUAGE plpgsql STABLE STRICT COST 10000 SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     source integer;
     target integer;
@@ -36,7 +37,7 @@ BEGIN
             AS r(source integer, target integer, extent @gis@.geometry, srids integer[], m float8[], bend text);
     END IF;
     IF current_setting('trigpoint.looked_at', true)
-        IS DISTINCT FROM extract(epoch FROM statement_timestamp()) || ': ' || transformation_id || ' '
+        IS DISTINCT FROM concat((date_part('epoch', statement_timestamp()) * 1e6)::bigint, ': ', transformation_id, ' ')
     THEN
         PERFORM trigpoint._warn_if_stale(transformation_id);
     END IF;

@@ -73,15 +73,18 @@ def owned(db, new_database):
 
 def test_every_function_pins_its_settings_or_is_bound_when_it_is_made(db):
     loose = db.rows(
-        """SELECT proname FROM pg_proc WHERE pronamespace = 'trigpoint'::regnamespace
-           AND prosqlbody IS NULL AND NOT coalesce(proconfig, '{}') @> %s""",
+        """SELECT proname, proconfig FROM pg_proc WHERE pronamespace = 'trigpoint'::regnamespace
+           AND prosqlbody IS NULL AND NOT coalesce(proconfig, '{}') @> %s ORDER BY 1""",
         [
             "search_path=pg_catalog, pg_temp",
             "extra_float_digits=1",
             "standard_conforming_strings=on",
         ],
     )
-    assert loose == [{"proname": "run_pending"}]
+    assert loose == [
+        {"proname": "run_pending", "proconfig": None},
+        {"proname": "transform", "proconfig": ["search_path=pg_catalog, pg_temp"]},
+    ]
 
 
 def test_no_overload_beside_postgis_is_ever_called(owned):
