@@ -90,3 +90,12 @@ CREATE OR REPLACE FUNCTION trigpoint.ellipse(
         CASE WHEN round THEN radians(6378137) * cosd(@gis@.ST_Y(centre)) / sqrt(w) ELSE 1 END AS east) unit
 $$;
 COMMENT ON FUNCTION trigpoint.ellipse IS 'An ellipse as a polygon. The axes are in metres about a centre in SRID 4326, and otherwise in the centre''s own unit; the azimuth of the major axis is in degrees.';
+
+CREATE OR REPLACE FUNCTION trigpoint.adjusted_lines(adjustment_id bigint)
+RETURNS TABLE (from_station text, to_station text, on_grid boolean, azimuth float8, distance float8,
+    sigma_azimuth float8, sigma_distance float8, semi_major_95 float8, semi_minor_95 float8, major_azimuth float8)
+LANGUAGE sql STABLE STRICT @pinned@ AS $$
+    SELECT r.* FROM trigpoint._rows('functions.adjusted_lines.run', jsonb_build_array(adjustment_id)) j,
+        jsonb_to_record(j) AS r(@columns@)
+$$;
+COMMENT ON FUNCTION trigpoint.adjusted_lines IS 'The adjusted azimuth and length of each observed line, on the grid or else on the ellipsoid, with their sigmas and the relative ellipse. Lengths are in metres, azimuths in degrees, and sigma_azimuth in arc-seconds. Precisions are scaled as the adjustment''s are.';

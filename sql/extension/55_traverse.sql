@@ -8,6 +8,16 @@ CREATE OR REPLACE FUNCTION trigpoint.traverse(
 $$;
 COMMENT ON FUNCTION trigpoint.traverse IS 'Closes a traverse and adjusts it by five methods. The route may be left out if the network holds only one. Returns the traverse_id under which the views show the result.';
 
+CREATE OR REPLACE FUNCTION trigpoint.traverse_network(
+    network text,
+    stations text[] DEFAULT NULL,
+    system text DEFAULT NULL,
+    options jsonb DEFAULT NULL
+) RETURNS bigint LANGUAGE sql @pinned@ AS $$
+    SELECT trigpoint._compute('traverse.junctions', network, jsonb_build_array(network, stations, system, options))
+$$;
+COMMENT ON FUNCTION trigpoint.traverse_network IS 'Computes traverses that meet at junctions (교점다각망): the mean azimuth and position of each junction, and then each line by the four rules. Returns a traverse_id.';
+
 CREATE OR REPLACE FUNCTION trigpoint.loop_misclosures(
     network text,
     system text DEFAULT NULL,

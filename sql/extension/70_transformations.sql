@@ -6,10 +6,27 @@ RETURNS bigint LANGUAGE sql @pinned@ AS $$
     SELECT trigpoint._compute('fit_transformation', network, jsonb_build_array(
         network, from_system, to_system, method, options, from_set, to_set, stations, area::text))
 $$;
-COMMENT ON FUNCTION trigpoint.fit_transformation IS 'Fits a transformation to the stations known on both sides, and returns its id. Methods: shift, rigid, similarity, affine, seven_parameter, interpolated. With no set named, it takes the latest unification if that has both systems, and otherwise the registered coordinates.';
+COMMENT ON FUNCTION trigpoint.fit_transformation IS 'Fits a transformation to the stations known on both sides, and returns its id. Methods: shift, rigid, similarity, affine, seven_parameter, interpolated, mean_deviation. With no set named, it takes the latest unification if that has both systems, and otherwise the registered coordinates.';
+
+CREATE OR REPLACE FUNCTION trigpoint.enter_transformation(
+    network text, from_system text, to_system text, parameters jsonb,
+    source text DEFAULT NULL, area @gis@.geometry DEFAULT NULL)
+RETURNS bigint LANGUAGE sql @pinned@ AS $$
+    SELECT trigpoint._compute('fit_transformation.published', network, jsonb_build_array(
+        network, from_system, to_system, parameters, source, area::text))
+$$;
+COMMENT ON FUNCTION trigpoint.enter_transformation IS 'Stores published coefficients as a transformation, tests them on the stations that are registered in both systems, and returns its id. The source says who published them. They hold in the area, or else around the network''s stations.';
+
+CREATE OR REPLACE FUNCTION trigpoint.chain_transformations(first bigint, second bigint)
+RETURNS bigint LANGUAGE sql @pinned@ AS $$
+    SELECT trigpoint._compute('fit_transformation.chained', (SELECT network FROM trigpoint.result WHERE id = first),
+        jsonb_build_array(first, second))
+$$;
+COMMENT ON FUNCTION trigpoint.chain_transformations IS 'Stores one transformation that does the first and then the second, in the network of the first, and returns its id.';
 
 -- This runs once for each geometry, so it keeps to one lookup and to PostGIS's own functions. Of the
--- pinned settings it needs only the search path, and each costs time.
+-- pinned settings it needs only the search path, and each costs time. The arrays hold four SRIDs and
+-- six coefficients for each stage.
 CREATE OR REPLACE FUNCTION trigpoint.transform(
     geom @gis@.geometry, transformation_id bigint, inverse boolean DEFAULT false)
 RETURNS @gis@.geometry LANGUAGE plpgsql STABLE STRICT COST 10000 SET search_path = pg_catalog, pg_temp AS $$
@@ -45,26 +62,33 @@ BEGIN
         PERFORM trigpoint._object_to_geometry(geom, transformation_id, source);
     END IF;
     IF inverse THEN
-        IF srids[4] IS NOT NULL THEN
-            geom := @gis@.ST_Transform(@gis@.ST_SetSRID(geom, srids[4]), srids[3]);
-        END IF;
-        IF bend IS NOT NULL THEN
-            geom := trigpoint._bend(geom, transformation_id, bend, true);
-        END IF;
-        geom := @gis@.ST_Affine(geom, m[1], m[2], o, m[4], m[5], o, o, o, 1::float8, m[3], m[6], o);
-        IF srids[2] IS NOT NULL THEN
-            geom := @gis@.ST_Transform(@gis@.ST_SetSRID(geom, srids[2]), srids[1]);
-        END IF;
+        FOR k IN REVERSE cardinality(m) / 6 - 1 .. 0 LOOP
+            IF srids[4 * k + 4] IS NOT NULL THEN
+                geom := @gis@.ST_Transform(@gis@.ST_SetSRID(geom, srids[4 * k + 4]), srids[4 * k + 3]);
+            END IF;
+            IF bend IS NOT NULL THEN
+                geom := trigpoint._bend(geom, transformation_id, bend, k, true);
+            END IF;
+            geom := @gis@.ST_Affine(geom, m[6 * k + 1], m[6 * k + 2], o, m[6 * k + 4], m[6 * k + 5], o,
+                o, o, 1::float8, m[6 * k + 3], m[6 * k + 6], o);
+            IF srids[4 * k + 2] IS NOT NULL THEN
+                geom := @gis@.ST_Transform(@gis@.ST_SetSRID(geom, srids[4 * k + 2]), srids[4 * k + 1]);
+            END IF;
+        END LOOP;
     ELSE
-        geom := @gis@.ST_Affine(
-            CASE WHEN srids[1] IS NULL THEN geom ELSE @gis@.ST_Transform(@gis@.ST_SetSRID(geom, srids[1]), srids[2]) END,
-            m[1], m[2], o, m[4], m[5], o, o, o, 1::float8, m[3], m[6], o);
-        IF bend IS NOT NULL THEN
-            geom := trigpoint._bend(geom, transformation_id, bend, false);
-        END IF;
-        IF srids[3] IS NOT NULL THEN
-            geom := @gis@.ST_Transform(@gis@.ST_SetSRID(geom, srids[3]), srids[4]);
-        END IF;
+        FOR k IN 0 .. cardinality(m) / 6 - 1 LOOP
+            geom := @gis@.ST_Affine(
+                CASE WHEN srids[4 * k + 1] IS NULL THEN geom
+                     ELSE @gis@.ST_Transform(@gis@.ST_SetSRID(geom, srids[4 * k + 1]), srids[4 * k + 2]) END,
+                m[6 * k + 1], m[6 * k + 2], o, m[6 * k + 4], m[6 * k + 5], o,
+                o, o, 1::float8, m[6 * k + 3], m[6 * k + 6], o);
+            IF bend IS NOT NULL THEN
+                geom := trigpoint._bend(geom, transformation_id, bend, k, false);
+            END IF;
+            IF srids[4 * k + 3] IS NOT NULL THEN
+                geom := @gis@.ST_Transform(@gis@.ST_SetSRID(geom, srids[4 * k + 3]), srids[4 * k + 4]);
+            END IF;
+        END LOOP;
     END IF;
     RETURN @gis@.ST_SetSRID(geom, target);
 END $$;
@@ -90,14 +114,15 @@ BEGIN
 END $$;
 COMMENT ON FUNCTION trigpoint._object_to_geometry IS 'Internal: raises the errors of trigpoint.transform, and its warning once a statement.';
 
-CREATE OR REPLACE FUNCTION trigpoint._bend(geom @gis@.geometry, transformation_id bigint, version text, inverse boolean)
+CREATE OR REPLACE FUNCTION trigpoint._bend(
+    geom @gis@.geometry, transformation_id bigint, version text, stage integer, inverse boolean)
 RETURNS @gis@.geometry LANGUAGE plpgsql STABLE STRICT @pinned@ AS $$
 BEGIN
     RETURN @gis@.ST_GeomFromWKB(decode(trigpoint._call('functions.transform.bend', jsonb_build_array(
         encode(@gis@.ST_AsBinary(geom, 'NDR'::text), 'hex'), @gis@.ST_Zmflag(geom) >= 2, transformation_id, version,
-        inverse)) #>> '{}', 'hex'));
+        stage, inverse)) #>> '{}', 'hex'));
 END $$;
-COMMENT ON FUNCTION trigpoint._bend IS 'Internal: the step of a transformation that PostGIS cannot make.';
+COMMENT ON FUNCTION trigpoint._bend(@gis@.geometry, bigint, text, integer, boolean) IS 'Internal: the step of a transformation that PostGIS cannot make.';
 
 CREATE OR REPLACE FUNCTION trigpoint.parcel_change(geom @gis@.geometry, transformation_id bigint)
 RETURNS TABLE (shift_north float8, shift_east float8, shift float8, area_before float8, area_after float8,
@@ -143,6 +168,32 @@ BEGIN
     RETURN NEXT;
 END $$;
 COMMENT ON FUNCTION trigpoint.parcel_change IS 'What a transformation does to a parcel: how far its centroid lands from where plain ST_Transform puts it, in metres; its area before and after, in square metres; and whether it lies far outside the common stations.';
+
+CREATE OR REPLACE FUNCTION trigpoint._final_decimals(system text) RETURNS integer
+LANGUAGE sql STABLE @pinned@ AS $$
+    SELECT (trigpoint._limit('coordinate_decimals')).value::integer
+        + CASE (trigpoint._find_system(system)).kind WHEN 'geographic' THEN 7 ELSE 0 END
+$$;
+COMMENT ON FUNCTION trigpoint._final_decimals IS 'Internal: the decimals of a system''s final coordinates.';
+
+CREATE OR REPLACE FUNCTION trigpoint.convert_parcel(
+    parcel @gis@.geometry, transformation_id bigint, map_scale integer DEFAULT NULL)
+RETURNS TABLE (converted @gis@.geometry, area_before float8, area_after float8, registered_before float8,
+    registered_after float8, tolerance float8, within_tolerance boolean, outside boolean, valid boolean)
+LANGUAGE sql STABLE ROWS 1 @pinned@ AS $$
+    SELECT m.converted, m.area_before, after, c.*, NOT parcel OPERATOR(@gis@.@) m.from_extent, @gis@.ST_IsValid(m.converted, 0)
+    FROM (
+        SELECT trigpoint.round_coordinates(
+                trigpoint.transform(parcel, transformation_id), trigpoint._final_decimals(t.to_system)) AS converted,
+            trigpoint._area(@gis@.ST_SetSRID(parcel, t.from_srid), a.kind, a.unit_metres) AS area_before,
+            t.from_extent, b.kind, b.unit_metres
+        FROM (SELECT) one LEFT JOIN trigpoint.result_transformation t ON t.result_id = transformation_id
+        LEFT JOIN trigpoint.system a ON a.system = t.from_system LEFT JOIN trigpoint.system b ON b.system = t.to_system
+        OFFSET 0) m,
+        trigpoint._area(m.converted, m.kind, m.unit_metres) after,
+        trigpoint.area_change(m.area_before, after, map_scale) c
+$$;
+COMMENT ON FUNCTION trigpoint.convert_parcel IS 'Carries a parcel as "trigpoint convert" does: with final coordinates, and its areas as trigpoint.area_change judges them. It tells whether the parcel lies far outside, and whether it is valid after rounding.';
 
 CREATE OR REPLACE FUNCTION trigpoint._area(geom @gis@.geometry, kind text, unit_metres float8) RETURNS float8
 LANGUAGE plpgsql IMMUTABLE @pinned@ AS $$

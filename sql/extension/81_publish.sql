@@ -1,8 +1,7 @@
 CREATE OR REPLACE FUNCTION trigpoint.publish(result_id bigint, set_name text, method text) RETURNS integer
 LANGUAGE plpgsql @pinned@ AS $$
 DECLARE
-    chosen text := coalesce(method, (
-        SELECT 'least_squares' FROM trigpoint.result_traverse t WHERE t.result_id = publish.result_id));
+    chosen text := coalesce(method, trigpoint._usual_method(result_id));
     stored integer := trigpoint._record_publication(result_id, set_name, chosen, current_user::text);
     facts jsonb := (
         SELECT jsonb_build_object('result_id', p.result_id, 'tests', (
@@ -31,7 +30,7 @@ CREATE OR REPLACE FUNCTION trigpoint.publish(result_id bigint, set_name text) RE
 LANGUAGE sql @pinned@ AS $$
     SELECT trigpoint.publish(result_id, set_name, NULL::text)
 $$;
-COMMENT ON FUNCTION trigpoint.publish(bigint, text) IS 'Stores an adjustment, a unification, or a traverse by least squares, as a new coordinate set. Warns of the tests that it failed and records them, keeps the result from pruning, and returns the number of coordinates.';
+COMMENT ON FUNCTION trigpoint.publish(bigint, text) IS 'Stores an adjustment, a unification, a traverse by least squares, or a network of traverses by 배각법, as a new coordinate set. Warns of the tests that it failed and records them, keeps the result from pruning, and returns the number of coordinates.';
 
 CREATE OR REPLACE FUNCTION trigpoint._delete_unpublished(ids bigint[]) RETURNS integer
 LANGUAGE plpgsql SECURITY DEFINER @pinned@ AS $$

@@ -4,13 +4,8 @@ CALL pg_temp.describe('network', 'A group of stations that are computed together
 } $$);
 
 CALL pg_temp.describe('station', 'Survey marks. Renaming one renames it everywhere; deleting one deletes its coordinates.', $$ {
-    "class": "Class of the mark, by either of its names in trigpoint.station_class, or any other text.",
+    "class": "Class of the mark, by any of its names in trigpoint.station_class, or any other text.",
     "geom": "Place on the map, in WGS 84, for display and for choosing by area. It follows the station's coordinates and takes no part in computations."
-} $$);
-
-CALL pg_temp.describe('station_class', 'Classes of station and their limits of agreement (지적측량 시행규칙, article 27). Edit as the rules change.', $$ {
-    "class": "Name of the class.",
-    "tolerance": "Largest shift in north and in east at which a station is still stable, in metres."
 } $$);
 
 CALL pg_temp.describe('coordinate', 'Coordinates of stations: one row for each station, system and set. No computation changes them.', $$ {

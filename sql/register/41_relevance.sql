@@ -106,7 +106,7 @@ BEGIN
     END IF;
     CASE edited
     WHEN 'observation' THEN
-        RETURN EXISTS (
+        RETURN task <> 'check_survey' AND EXISTS (
             SELECT FROM trigpoint._edited_observation
             WHERE edit_id = ANY (edits) AND coalesce(id = ANY (ids), enabled)
                 AND (members IS NULL OR id = ANY (ids) OR (from_station = ANY (members)
@@ -180,10 +180,13 @@ BEGIN
     WHEN 'geoid_grid' THEN
         RETURN EXISTS (SELECT FROM trigpoint._edit WHERE id = ANY (edits) AND grid = ANY (names));
     WHEN 'station_class' THEN
-        RETURN task NOT IN ('adjust', 'preanalyse') AND EXISTS (
+        RETURN task = 'check_survey' OR (task NOT IN ('adjust', 'preanalyse') AND EXISTS (
             SELECT FROM trigpoint.station
             WHERE network = network_name AND (members IS NULL OR station = ANY (members))
-                AND class IN (SELECT unnest(names) FROM trigpoint._edit WHERE id = ANY (edits)));
+                AND trigpoint._plain_class(class) IN (
+                    SELECT trigpoint._plain_class(unnest(names)) FROM trigpoint._edit WHERE id = ANY (edits))));
+    WHEN 'rule_limit' THEN
+        RETURN EXISTS (SELECT FROM trigpoint._edit WHERE id = ANY (edits) AND sources -> 'limits' ?| names);
     WHEN 'network' THEN
         RETURN EXISTS (SELECT FROM trigpoint._edit WHERE id = ANY (edits) AND names <> '{}');
     WHEN 'traverse_limit' THEN

@@ -32,6 +32,9 @@ BEGIN
         END LOOP;
     END IF;
     RETURN trigpoint._unification_holds((sources ->> 'unification')::bigint) IS false
+        OR (sources ? 'results' AND EXISTS (
+            SELECT FROM jsonb_array_elements_text(sources -> 'results') used
+            WHERE (SELECT stale FROM trigpoint._result_state WHERE result_id = used::bigint) IS NOT false))
         OR EXISTS (SELECT FROM jsonb_each_text(sources -> 'systems') WHERE value <> trigpoint._system_digest(key));
 EXCEPTION WHEN data_exception OR undefined_object OR internal_error THEN
     -- Arguments that no longer make sense must not break the views of every other result.

@@ -181,3 +181,20 @@ WHERE o.semi_major IS NOT NULL;
 CALL pg_temp.describe('relative_ellipse', 'Precision of one end of each observed line against the other.', $$ {
     "geom": "The standard ellipse at the middle of the line, enlarged, in WGS 84. NULL for a local system."
 } $$);
+
+CREATE OR REPLACE FUNCTION trigpoint.observation_statistics(adjustment_id bigint)
+RETURNS TABLE (kind text, instrument text, observations integer, unit text, rms_sigma float8, rms_residual float8,
+    max_residual float8, max_normalised float8, redundancy float8, sigma0 float8, suspects integer)
+LANGUAGE sql STABLE @pinned@ SET jit = off AS $$
+    SELECT a.kind, o.instrument, (count(*) FILTER (WHERE a.component IN ('value', 'x')))::integer, min(a.unit),
+        sqrt(avg(a.sigma ^ 2)), sqrt(avg(a.residual ^ 2)), max(abs(a.residual)), max(abs(a.normalised_residual)),
+        sum(a.redundancy),
+        CASE WHEN sum(a.redundancy) >= 0.5 THEN sqrt(sum((a.residual / a.sigma) ^ 2)
+            / sum((a.sigma_residual / a.sigma) ^ 2)) END,
+        (count(DISTINCT a.id - strpos('yz', a.component)) FILTER (WHERE a.suspect))::integer
+    FROM trigpoint.adjusted_observation a LEFT JOIN trigpoint.observation o ON o.id = a.observation_id
+    WHERE a.adjustment_id = observation_statistics.adjustment_id
+    GROUP BY a.kind, ROLLUP (o.instrument) HAVING o.instrument IS NOT NULL OR GROUPING(o.instrument) = 1
+    ORDER BY o.instrument NULLS FIRST, a.kind
+$$;
+COMMENT ON FUNCTION trigpoint.observation_statistics IS 'How each kind of observation fits an adjustment, in all (instrument is NULL) and for each instrument that the register now names. sigma0 is the size of the residuals over that which the stated sigmas predict.';

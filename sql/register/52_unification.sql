@@ -1,5 +1,5 @@
 CREATE OR REPLACE VIEW trigpoint._unification AS
-SELECT r.id AS result_id, r.network, s.stale
+SELECT r.id AS result_id, r.network, s.stale, coalesce(r.settings ->> 'limit_on', 'each_axis') AS limit_on
 FROM trigpoint.result r JOIN trigpoint._result_state s ON s.result_id = r.id
 WHERE r.task = 'unify' AND NOT EXISTS (
     SELECT FROM trigpoint.result later
@@ -18,7 +18,8 @@ CALL pg_temp.describe('unified_coordinate', 'Every station in every system, from
 CREATE OR REPLACE VIEW trigpoint.discrepancy AS
 SELECT (c.result_id << 26) + c.ordinal AS id, c.result_id AS unification_id, u.network, c.station,
     c.system, c.registered_north, c.registered_east, c.north, c.east, c.d_north, c.d_east,
-    sqrt(c.d_north ^ 2 + c.d_east ^ 2) AS distance, c.tolerance, c.stable, u.stale, c.arrow AS geom
+    sqrt(c.d_north ^ 2 + c.d_east ^ 2) AS distance, c.tolerance, c.stable, u.stale, c.arrow AS geom,
+    u.limit_on
 FROM trigpoint.result_unified c JOIN trigpoint._unification u USING (result_id)
 WHERE c.stable IS NOT NULL;
 CALL pg_temp.describe('discrepancy', 'Unified minus registered coordinates, from each network''s latest unification.', $$ {
@@ -29,7 +30,7 @@ CALL pg_temp.describe('discrepancy', 'Unified minus registered coordinates, from
     "d_north": "Unified minus registered northing, in metres.",
     "d_east": "Unified minus registered easting, in metres.",
     "distance": "Length of the discrepancy, in metres.",
-    "tolerance": "Largest shift in north and in east at which this station counts as stable, in metres.",
+    "tolerance": "Largest shift at which this station counts as stable, in metres. See limit_on.",
     "stable": "Whether the station is one of those that the system was fitted to.",
     "geom": "Arrow from the registered to the unified place, at true length, in WGS 84."
 } $$);

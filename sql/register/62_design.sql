@@ -146,3 +146,18 @@ CALL pg_temp.describe('design_criterion', 'The eight criteria of the existing pl
     "mean_gain": "How much lower the new mean is, in per cent of the old.",
     "worst_gain": "How much lower the new worst is, in per cent of the old."
 } $$);
+
+CREATE OR REPLACE VIEW trigpoint.design_station AS
+SELECT s.result_id AS design_id, d.network, s.plan, s.station, s.ellipse AS semi_major_95,
+    s.semi_minor AS semi_minor_95, s.azimuth, s.drms2, s.cep, s.shift, 1e6 * s.max_shear AS max_shear,
+    1e6 * s.principal_strain AS principal_strain, 1e6 * s.dilatation AS dilatation, d.stale
+FROM trigpoint.result_design_station s JOIN trigpoint._design d USING (result_id);
+CALL pg_temp.describe('design_station', 'The criteria at each station, in the existing plan and in the new one.', $$ {
+    "plan": "before or after.",
+    "drms2": "2DRMS, in metres.",
+    "cep": "Circular error probable, in metres.",
+    "shift": "The most that one undetected blunder shifts the station, in metres.",
+    "max_shear": "The most shear that one undetected blunder causes there, in ppm.",
+    "principal_strain": "The same for principal strain, in ppm.",
+    "dilatation": "The same for dilatation, in ppm."
+} $$);

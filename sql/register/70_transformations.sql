@@ -28,14 +28,25 @@ CREATE OR REPLACE VIEW trigpoint.transformation AS
 SELECT t.result_id AS transformation_id, r.network, from_system, to_system, from_set, to_set, method,
     reprojected, stations, outliers, dof, sigma, rms_residual, max_residual, rms_left_out, max_left_out,
     rotation_arcsec, scale_ppm, s.stale, nullif(array_to_string(r.warnings, E'\n'), '') AS warnings,
-    r.arguments, r.settings, r.release, r.created_at, r.created_by
+    r.arguments, r.settings, r.release, r.created_at, r.created_by,
+    (i.sources ->> 'unification')::bigint AS from_unification,
+    trigpoint._texts(i.sources -> 'results')::bigint[] AS made_from,
+    CASE WHEN NOT bends AND cardinality(forward) = 6 AND num_nonnulls(VARIADIC working_srids) = 0
+        THEN ARRAY[forward[5], forward[4], forward[6], forward[2], forward[1], forward[3]] END AS coefficients,
+    ARRAY[@gis@.ST_XMin(from_extent), @gis@.ST_YMin(from_extent),
+          @gis@.ST_XMax(from_extent), @gis@.ST_YMax(from_extent)] AS reach
 FROM trigpoint.result_transformation t
 JOIN trigpoint.result r ON r.id = t.result_id
+LEFT JOIN trigpoint.result_input i USING (result_id)
 JOIN trigpoint._result_state s USING (result_id);
 CALL pg_temp.describe('transformation', 'One row for each fitted transformation. It gives the same answers for as long as it is kept, stale or not.', $$ {
     "from_set": "Coordinate set of the sources, or unified.",
     "to_set": "Coordinate set of the targets, or unified.",
-    "method": "shift, rigid, similarity, affine, seven_parameter or interpolated.",
+    "method": "shift, rigid, similarity, affine, seven_parameter, interpolated or mean_deviation; or published or chained, which were not fitted.",
+    "from_unification": "The unification whose coordinates were used, if any.",
+    "made_from": "The base of a mean deviation, or the two transformations that were chained.",
+    "coefficients": "{a, b, c, d, e, f} of north' = a north + b east + c and east' = d north + e east + f, in the systems' units. NULL if it is no such map of the two grids.",
+    "reach": "The least x and y and the greatest x and y in the source system. What lies beyond is far outside.",
     "reprojected": "True when the sources were re-projected into the target plane before the fit.",
     "stations": "Number of common stations used.",
     "outliers": "Common stations that were set aside because they do not fit.",
@@ -66,12 +77,16 @@ SELECT c.id, result_id AS transformation_id, r.network, station, status,
     residual_north, residual_east, residual_up,
     sqrt(residual_north ^ 2 + residual_east ^ 2) AS residual,
     left_out_north, left_out_east, sqrt(left_out_north ^ 2 + left_out_east ^ 2) AS left_out,
-    s.stale, geom
+    s.stale, geom, source_y AS source_north, source_x AS source_east, target_y AS target_north, target_x AS target_east
 FROM trigpoint.result_common_station c
 JOIN trigpoint._result_state s USING (result_id)
 JOIN trigpoint.result r ON r.id = c.result_id;
 CALL pg_temp.describe('transformation_residual', 'How each common station fits a transformation: transformed less given.', $$ {
-    "status": "used; outlier; excluded by the call; or duplicate of another station on both sides.",
+    "status": "used; outlier; excluded, by the call or because nothing was fitted; or duplicate of another station on both sides.",
+    "source_north": "Northing or latitude in the source system. NULL if it was not recorded.",
+    "source_east": "Easting or longitude in the source system.",
+    "target_north": "Given northing or latitude in the target system.",
+    "target_east": "Given easting or longitude in the target system.",
     "residual_north": "Residual northwards, in metres.",
     "residual_east": "Residual eastwards, in metres.",
     "residual_up": "Residual upwards, in metres. NULL unless seven parameters were fitted with heights.",

@@ -132,7 +132,10 @@ BEGIN
             INSERT INTO trigpoint._edit (network, relation, operation, names) VALUES (
                 coalesce(was ->> 'network', became ->> 'network', ''), TG_TABLE_NAME, lower(TG_OP),
                 CASE WHEN new_values - 'description' IS DISTINCT FROM '{}' THEN ARRAY[
-                    was ->> TG_ARGV[1], became ->> TG_ARGV[1], was ->> 'korean_name', became ->> 'korean_name'] END)
+                    was ->> TG_ARGV[1], became ->> TG_ARGV[1], was ->> 'korean_name', became ->> 'korean_name'] || ARRAY(
+                    SELECT name #>> '{}' FROM jsonb_path_query(jsonb_build_array(
+                        was -> 'other_names', was -> 'ambiguous_names', became -> 'other_names',
+                        became -> 'ambiguous_names'), '$[*][*] ? (@ != null)') name) END)
             RETURNING id)
         INSERT INTO trigpoint._edit_row SELECT id, NULL, jsonb_strip_nulls(was), new_values FROM logged;
     END LOOP;
@@ -162,6 +165,7 @@ BEGIN
         ('instrument', 'instrument', 'to_jsonb(t)'),
         ('station_class', 'class', 'to_jsonb(t)'),
         ('traverse_limit', 'traverse_class', 'to_jsonb(t)'),
+        ('rule_limit', 'name', 'to_jsonb(t)'),
         ('geoid_grid', 'geoid_grid', $j$jsonb_build_object('geoid_grid', geoid_grid, 'south', south,
             'west', west, 'latitude_step', latitude_step, 'longitude_step', longitude_step,
             'heights_sha256', encode(sha256(array_send(heights)), 'hex'))$j$)

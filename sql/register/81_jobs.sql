@@ -162,6 +162,8 @@ BEGIN
     SET mark = seen, sources = coalesce(read, sources), result_id = coalesce(made, result_id),
         attempts = 0, retry_at = NULL
     WHERE watch_id = watch.id;
+    -- QGIS listens on this channel, and redraws the layers that wait for the message.
+    PERFORM pg_notify('qgis', 'trigpoint');
 
     DELETE FROM trigpoint._job WHERE id IN (
         SELECT id FROM trigpoint._job WHERE watch_id = watch.id ORDER BY id DESC OFFSET 100);

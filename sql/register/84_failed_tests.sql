@@ -32,6 +32,7 @@ LANGUAGE sql STABLE @pinned@ AS $$
         -- A method with no limits of its own answers to those of the others.
         ('test.limits', (
             SELECT coalesce(bool_or(NOT passed) FILTER (WHERE method = chosen_method), bool_or(NOT passed))
+                OR bool_or(NOT size_passed)
             FROM trigpoint.traverse_summary WHERE traverse_id = result))
     ) t (test, failed) WHERE failed)
 $$;

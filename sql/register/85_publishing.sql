@@ -22,9 +22,11 @@ UNION ALL
 SELECT p.result_id, r.network, p.station, t.system, p.north, p.east, NULL, NULL, NULL,
     NULL, NULL, NULL, NULL, NULL, NULL, NULL, m.method
 FROM trigpoint.result_traverse_station p
-JOIN trigpoint.result_traverse_method m USING (result_id, method_number)
-JOIN trigpoint.result_traverse t USING (result_id) JOIN trigpoint.result r ON r.id = p.result_id
-WHERE p.sequence = array_position(t.route, p.station::text);
+JOIN trigpoint.result_traverse_method m USING (result_id, line, method_number)
+JOIN trigpoint.result_traverse t USING (result_id, line) JOIN trigpoint.result r ON r.id = p.result_id
+WHERE p.sequence = array_position(t.route, p.station::text) AND NOT EXISTS (
+    SELECT FROM trigpoint.result_traverse e
+    WHERE e.result_id = p.result_id AND e.line < p.line AND p.station::text = ANY (e.route));
 CALL pg_temp.describe('_publishable', 'Internal: each result as rows of trigpoint.coordinate.');
 
 CREATE OR REPLACE FUNCTION trigpoint._record_publication(result_id bigint, set_name text, method text, publisher text)
@@ -51,7 +53,7 @@ BEGIN
         RAISE invalid_parameter_value USING MESSAGE = format('result %s has no method "%s"', result_id, method),
             HINT = coalesce('Choose from ' || (
                 SELECT string_agg(m.method, ', ' ORDER BY m.method_number) FROM trigpoint.result_traverse_method m
-                WHERE m.result_id = result_id) || '.', 'Only a traverse has methods.');
+                WHERE (m.result_id, m.line) = (result_id, 1)) || '.', 'Only a traverse has methods.');
     ELSIF coalesce(lower(btrim(set_name)), '') IN ('', 'registered') THEN
         RAISE invalid_parameter_value USING
             MESSAGE = format('a result cannot be published as set "%s"', set_name),

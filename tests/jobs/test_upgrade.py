@@ -67,6 +67,7 @@ PUBLIC = """
     SELECT format('%s.%s %s %s', relname, attname, attnum, format_type(atttypid, atttypmod))
     FROM pg_class c JOIN pg_attribute ON attrelid = c.oid AND attnum > 0
     WHERE relnamespace = 'trigpoint'::regnamespace AND obj_description(c.oid) !~ '^Internal'"""
+GAIN_ROWS = ("station_class", "traverse_limit")
 MINE = "SELECT * FROM public.mine ORDER BY 1, 2, 3"
 
 
@@ -137,13 +138,17 @@ def test_every_row_of_every_table_is_kept(upgraded):
             sorted(str([row[column] for column in columns]) for row in rows[table])
             for rows in (before, after)
         )
+        if table in GAIN_ROWS:
+            new = [row for row in new if row in old]
         assert old == new, table
 
 
 def test_public_names_views_and_grants_are_as_they_were(upgraded):
     before, db = upgraded.before, upgraded.db
     assert before.names - set(db.connection.execute(PUBLIC)) == set()
-    assert shown(db, before.columns) == before.shown
+    now = shown(db, before.columns)
+    now |= {name: [row for row in now[name] if row in before.shown[name]] for name in GAIN_ROWS}
+    assert now == before.shown
     assert {row["stale"] for row in before.shown["adjustment_summary"]} == {True, False}
     assert db.rows(MINE) == before.mine != []
     assert db.value("SELECT has_table_privilege('dashboard', 'trigpoint.discrepancy', 'SELECT')")

@@ -6,6 +6,7 @@ best, so trying another set of stations takes a fit and no new adjustment.
 """
 
 import cmath
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,34 +40,46 @@ def fit_rigid(source: Complexes, target: Complexes) -> Motion:
     return Motion(here, there, cmath.rect(1, cmath.phase(np.vdot(source - here, target - there))))
 
 
-def _excess(shift: Complexes, tolerance: Floats) -> Floats:
-    """The larger of the shifts in north and in east, in tolerances."""
-    return np.maximum(np.abs(shift.real), np.abs(shift.imag)) / tolerance
+Measure = Callable[[Complexes], Floats]
 
 
-def stable_in_one_pass(shape: Complexes, registered: Complexes, tolerance: Floats) -> Bools:
+def _larger_axis(shift: Complexes) -> Floats:
+    return np.maximum(np.abs(shift.real), np.abs(shift.imag))
+
+
+MEASURES: dict[str, Measure] = {"each_axis": _larger_axis, "distance": np.abs}
+"""What of a shift is held to a limit."""
+
+
+def stable_in_one_pass(
+    shape: Complexes, registered: Complexes, tolerance: Floats, size: Measure = _larger_axis
+) -> Bools:
     """Fit to all, and keep those within tolerance (Yang and Jin 2008)."""
-    return _excess(fit_rigid(shape, registered)(shape) - registered, tolerance) <= 1
+    return size(fit_rigid(shape, registered)(shape) - registered) / tolerance <= 1
 
 
-def stable_by_dropping_worst(shape: Complexes, registered: Complexes, tolerance: Floats) -> Bools:
+def stable_by_dropping_worst(
+    shape: Complexes, registered: Complexes, tolerance: Floats, size: Measure = _larger_axis
+) -> Bools:
     """Drop the worst station and fit again, until all that are left are within tolerance."""
     stable = np.ones(len(shape), bool)
     while stable.sum() > 1:
         tick()
         left = np.flatnonzero(stable)
-        dropped = _next_worst(shape[left], registered[left], tolerance[left])
+        dropped = _next_worst(shape[left], registered[left], tolerance[left], size)
         if not dropped:
             break
         stable[left[dropped]] = False
     return stable
 
 
-def _next_worst(shape: Complexes, registered: Complexes, tolerance: Floats) -> list[int]:
+def _next_worst(
+    shape: Complexes, registered: Complexes, tolerance: Floats, size: Measure
+) -> list[int]:
     """The next stations to drop, for as long as a shortlist of the worst is sure to hold them."""
     shape, registered = shape - shape.mean(), registered - registered.mean()
     first = fit_rigid(shape, registered)
-    excess = _excess(first(shape) - registered, tolerance)
+    excess = size(first(shape) - registered) / tolerance
     ranked = np.argpartition(-excess, min(_SHORTLIST, len(shape) - 1))
     listed, others = ranked[:_SHORTLIST], ranked[_SHORTLIST:]
     worst_other = excess[others].max(initial=-np.inf)
@@ -78,7 +91,7 @@ def _next_worst(shape: Complexes, registered: Complexes, tolerance: Floats) -> l
     while count > 1:
         turn = cmath.rect(1, cmath.phase(sum_zw - sum_z.conjugate() * sum_w / count))
         shift = (sum_w - turn * sum_z) / count
-        now = _excess(shift + turn * z - w, limit)
+        now = size(shift + turn * z - w) / limit
         k = int(now.argmax())
         moved = abs(shift) + abs(turn - first.factor) * radius
         if now[k] <= 1 or (dropped and now[k] < worst_other + moved / tightest):

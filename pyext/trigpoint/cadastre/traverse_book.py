@@ -14,6 +14,9 @@ from trigpoint.cadastre.traverse_route import Route
 from trigpoint.errors import MissingDataError
 from trigpoint.geodesy.angles import wrap
 
+MARK_DISTANCE = 1000.0
+"""Where a sighted mark has no coordinates, it is reduced as if this many metres away."""
+
 
 def _mean(keys: Ints, repeats: Measured, count: int, angular: bool = False) -> Measured:
     """The weighted mean for each key, or NaN. Until they are weighed, repeats count alike."""

@@ -1,5 +1,6 @@
-"""Reduces a route's observations to the grid, by the engine's own equations."""
+"""Reduces the observations along routes to the grid, by the engine's own equations."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,90 +21,99 @@ from trigpoint.adjustment.survey import (
     Survey,
 )
 from trigpoint.arrays import Bools, Floats, Ints
-from trigpoint.cadastre.traverse import RULES, Traverse, by_rule
-from trigpoint.cadastre.traverse_book import Book
+from trigpoint.cadastre.traverse import RULES, Measured, Traverse, by_rule
+from trigpoint.cadastre.traverse_book import MARK_DISTANCE, Book
+from trigpoint.cadastre.traverse_junctions import Junctions, Weighting
 from trigpoint.cadastre.traverse_legs import measure_legs, require_lengths
-from trigpoint.cadastre.traverse_route import Route, fixed_stations
-from trigpoint.errors import MissingDataError, quoted
+from trigpoint.cadastre.traverse_route import Route
 from trigpoint.messages import Message, listed
 
 _MOST_PASSES = 8
 _SETTLED = 1e-4
-_MARK_DISTANCE = 1000.0
-"""Where a sighted mark has an azimuth but no coordinates, it is reduced as if this far away."""
 
 
 @dataclass(frozen=True)
 class Reduced:
     traverse: Traverse
+    """With no coordinates or azimuth yet at an end that is a junction."""
     backsight: str | None
     closing_sight: str | None
+    observed_angles: Floats
+    """Before their reduction to the grid."""
+
+
+@dataclass(frozen=True)
+class ReducedLines:
+    lines: list[Reduced]
+    junctions: Junctions
     coordinates: Floats
     """Of all the survey's stations, as they served for the reductions."""
     warnings: list[Message]
 
 
-def reduce_traverse(
-    survey: Survey, route: Route, heights: Carried, weigh: Weigher | None = None
-) -> Reduced:
-    """The survey's model must be a plane."""
-    names, stations = survey.stations.names, route.stations
-    legs = np.column_stack([stations[:-1], stations[1:]])
-    known, warnings = _known_stations(survey, route)
+def reduce_lines(
+    survey: Survey,
+    routes: Sequence[Route],
+    known: Bools,
+    heights: Carried,
+    weigh: Weigher | None = None,
+) -> ReducedLines:
+    """The survey's model must be a plane. The ends that are not `known` are junctions."""
+    stations = np.concatenate([route.stations for route in routes])
+    legs = np.vstack([np.column_stack([r.stations[:-1], r.stations[1:]]) for r in routes])
     require_lengths(survey, legs, heights)
     given = np.column_stack(
         [np.where(known[:, None], survey.stations.given[:, :UP], np.nan), heights.height]
     )
     survey = replace(survey, stations=replace(survey.stations, given=given))
     book = Book(survey, survey.observations, known)
-    sights, coordinates = book.sights(route), starting_coordinates(survey)
+    junctions, tips = Junctions.of(book, routes), np.array([r.stations[[0, -1]] for r in routes])
+    sights = np.where(junctions.ends < 0, [book.sights(route) for route in routes], -1)
+    coordinates, origin = starting_coordinates(survey), given[tips[known[tips]][0], :UP]
     unplaced = stations[np.isnan(coordinates[stations, 0])]
-    coordinates[unplaced, :UP] = given[stations[0], :UP] + np.arange(1, len(unplaced) + 1)[:, None]
+    coordinates[unplaced, :UP] = origin + np.arange(1, len(unplaced) + 1)[:, None]
+    cuts = np.cumsum([len(route.stations) - 1 for route in routes])[:-1]
+
+    def traverses(seen: Observations, lengths: Measured) -> list[Traverse]:
+        own = Book(survey, seen, known)
+        parts = map(Measured, *(np.split(column, cuts) for column in lengths))
+        return junctions.attach(own, list(map(own.traverse, routes, sights, parts)), coordinates)
+
     for _ in range(_MOST_PASSES):
-        frame = frame_at(survey, _with_marks(book, coordinates, stations[[0, -1]], sights))
+        marked = _with_marks(book, coordinates, tips.ravel(), sights.ravel())
+        frame = frame_at(survey, junctions.with_marks(book, marked))
         seen = _on_grid(survey, frame)
         if weigh is not None:
             seen = replace(seen, sigma=weigh(frame, np.arange(len(seen))))
         lengths = measure_legs(replace(survey, observations=seen), legs, coordinates)
-        traverse = Book(survey, seen, known).traverse(route, sights, lengths)
-        points = survey.system.axes.from_upright(by_rule(traverse, RULES["compass"]).points)
+        lines = traverses(seen, lengths)
+        closed = junctions.settle(lines, RULES["compass"], Weighting()).lines
+        upright = np.concatenate([by_rule(line, RULES["compass"]).points for line in closed])
+        points = survey.system.axes.from_upright(upright)
         moved = np.abs(points - coordinates[stations, :UP] @ [1, 1j]).max()
         coordinates[stations, :UP] = graph.columns(points)
         if moved < _SETTLED:
             break
-    if np.isnan(traverse.azimuths.value).all():
-        warnings.append(Message("warning.traverse_not_oriented"))
-    elif np.isnan(traverse.angular_misclosure):
-        code = "warning.azimuths_unchecked" if traverse.spent else "warning.angles_unchecked"
-        warnings.append(Message(code))
-    backsight, closing_sight = (None if sight < 0 else names[sight] for sight in sights)
-    return Reduced(traverse, backsight, closing_sight, coordinates, warnings)
+    booked = traverses(replace(survey.observations, sigma=seen.sigma), lengths)
+    shown = np.where(junctions.ends < 0, sights, np.append(junctions.sights, -1)[junctions.ends])
+    names = np.append(survey.stations.names, np.array([None]))
+    reduced = [
+        Reduced(line, back, fore, np.where(np.isnan(raw.angles.sigma), np.nan, raw.angles.value))
+        for line, raw, (back, fore) in zip(lines, booked, names[shown], strict=True)
+    ]
+    return ReducedLines(reduced, junctions, coordinates, _unchecked(closed))
 
 
-def _known_stations(survey: Survey, route: Route) -> tuple[Bools, list[Message]]:
-    """The fixed stations off the route, and the stations that the route names as known."""
-    names, fixed, ends = survey.stations.names, fixed_stations(survey), route.stations[[0, -1]]
-    placed = np.isfinite(survey.stations.given[:, :UP].sum(axis=1))
-    if not placed[ends].all():
-        raise MissingDataError(
-            f"station {quoted(np.unique(names[ends[~placed[ends]]]))} has no coordinates in system "
-            f'"{survey.system.name}"',
-            hint="A traverse begins and ends on known stations. To close it, name the first again.",
-        )
-    known, inner = fixed.copy(), route.stations[1:-1]
-    sights = [sight for sight in (route.backsight, route.closing_sight) if sight is not None]
-    known[[*ends, *sights]], known[inner] = True, False
-    known &= placed
-    warnings = []
-    if np.any(known & ~fixed):
-        warnings.append(
-            Message("warning.held_though_not_fixed", stations=listed(names[known & ~fixed]))
-        )
-    if fixed[inner].any():
-        warnings.append(
-            Message("warning.fixed_within_route", stations=listed(names[inner[fixed[inner]]]))
-        )
-    return known, warnings
+def _unchecked(lines: Sequence[Traverse]) -> list[Message]:
+    loose = [line for line in lines if np.isnan(line.angular_misclosure)]
+    if not loose:
+        return []
+    if len(lines) > 1:
+        starts = listed(line.names[0] for line in loose)
+        return [Message("warning.lines_unchecked", stations=starts)]
+    if np.isnan(loose[0].azimuths.value).all():
+        return [Message("warning.traverse_not_oriented")]
+    return [Message("warning.azimuths_unchecked" if loose[0].spent else "warning.angles_unchecked")]
 
 
 def _on_grid(survey: Survey, frame: Frame) -> Observations:
@@ -125,7 +135,7 @@ def _with_marks(book: Book, coordinates: Floats, ends: Ints, sights: Ints) -> Fl
     """Put each sighted mark that has no coordinates along its azimuth."""
     lines = np.column_stack([ends, sights])[(sights >= 0) & ~book.known[sights]]
     placed = coordinates.copy()
-    step = _MARK_DISTANCE * book.survey.system.axes.from_upright(
+    step = MARK_DISTANCE * book.survey.system.axes.from_upright(
         np.exp(1j * book.azimuths(lines).value)
     )
     placed[lines[:, 1], :UP] = coordinates[lines[:, 0], :UP] + graph.columns(step)

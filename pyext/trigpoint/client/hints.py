@@ -4,7 +4,13 @@ import json
 import re
 
 _FLAGS = "system|model"
-_COMMANDS = {"unify": "unify", "adjust": "adjust", "preanalyse": "adjust --preanalyse"}
+_COMMANDS = {
+    "unify": "unify",
+    "adjust": "adjust",
+    "preanalyse": "adjust --preanalyse",
+    "traverse": "traverse",
+    "traverse_network": "traverse --junctions",
+}
 
 
 def for_the_shell(hint: str) -> str:

@@ -3,7 +3,8 @@
 Here points are in the order of a geometry: x east, then y north.
 """
 
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -95,28 +96,31 @@ _SWAP_AXES = "+proj=axisswap +order=2,1"
 
 @dataclass(frozen=True)
 class Chain:
-    """The steps in order. `affine` is 3 x 3 and acts on (x, y, 1)."""
+    """The steps of one stage, in order. `affine` is 3 x 3 and acts on (x, y, 1)."""
 
     enter: Conversion | None
     affine: Floats
     bend: Warp | SpatialShift | None
     leave: Conversion | None
 
-    def pipeline(self, grid_file: str, swap_source: bool, swap_target: bool) -> str:
+    def between(self, xyz: Floats, inverse: bool) -> Floats:
+        """The steps that lie between the two conversions."""
+        if self.bend and inverse:
+            xyz = self.bend.move(xyz, inverse)
+        affine = np.linalg.inv(self.affine) if inverse else self.affine
+        xyz = np.column_stack([xyz[:, :2] @ affine[:2, :2].T + affine[:2, 2], xyz[:, 2]])
+        return self.bend.move(xyz, inverse) if self.bend and not inverse else xyz
+
+    def steps(self, grid_file: str) -> list[str]:
         (xx, xy, x0), (yx, yy, y0) = self.affine[:2].tolist()
-        steps = [_SWAP_AXES] * swap_source + _conversion_steps(self.enter)
-        if not isinstance(self.bend, SpatialShift):
+        steps = _conversion_steps(self.enter)
+        if not np.array_equal(self.affine, np.eye(3)) or not isinstance(self.bend, SpatialShift):
             steps.append(
                 f"+proj=affine +xoff={x0!r} +yoff={y0!r} "
                 f"+s11={xx!r} +s12={xy!r} +s21={yx!r} +s22={yy!r}"
             )
         steps += self.bend.steps(grid_file) if self.bend else []
-        steps += _conversion_steps(self.leave) + [_SWAP_AXES] * swap_target
-        return " +step ".join(["+proj=pipeline", *steps])
-
-    def record(self) -> dict[str, Any]:
-        """For storing as JSON."""
-        return asdict(self)
+        return steps + _conversion_steps(self.leave)
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Chain":
@@ -133,6 +137,35 @@ class Chain:
             heights = stored["source_height"], stored["target_height"]
             bend = SpatialShift(DatumShift(**stored["shift"]), source, target, *heights)
         return cls(record["enter"], np.array(record["affine"], float), bend, record["leave"])
+
+
+def joined(stages: Sequence[Chain]) -> list[Chain]:
+    """With affine maps that follow each other made into one."""
+    fewer = [stages[0]]
+    for stage in stages[1:]:
+        last = fewer[-1]
+        if last.bend or last.leave or stage.enter:
+            fewer.append(stage)
+        else:
+            fewer[-1] = replace(stage, enter=last.enter, affine=stage.affine @ last.affine)
+    return fewer
+
+
+def pipeline_of(
+    stages: Sequence[Chain], grid_file: str, swap_source: bool, swap_target: bool
+) -> str:
+    steps = [step for stage in stages for step in stage.steps(grid_file)]
+    steps = [_SWAP_AXES] * swap_source + steps + [_SWAP_AXES] * swap_target
+    return " +step ".join(["+proj=pipeline", *steps])
+
+
+def record_of(stages: Sequence[Chain]) -> dict[str, Any]:
+    """For storing as JSON."""
+    return asdict(stages[0]) if len(stages) == 1 else {"stages": list(map(asdict, stages))}
+
+
+def stages_from_record(record: dict[str, Any]) -> list[Chain]:
+    return [Chain.from_record(stage) for stage in record.get("stages", [record])]
 
 
 def _conversion_steps(conversion: Conversion | None) -> list[str]:

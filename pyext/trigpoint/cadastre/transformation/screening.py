@@ -145,7 +145,8 @@ def find_beyond(method: Method, pairs: Pairs, tolerance: float) -> Bools:
             raise InvalidInputError(
                 f"too few common stations agree within {tolerance:g} m",
                 detail=f"The worst are {quoted(pairs.among(~kept).names or pairs.names)}.",
-                hint='Raise the option "tolerance", or choose another method.',
+                hint="Check those stations, fit a smaller district, or choose another method or a "
+                'wider "tolerance".',
             )
         require_spread(method, pairs.among(kept))
         tick()

@@ -62,6 +62,9 @@ class Appraisal:
     """For each criterion, one for each station or equation; NaN where it has none."""
     unchecked: int
     """Observations with a component that nothing checks. The figures leave these out."""
+    names: np.ndarray
+    ellipses: Ellipses
+    """Of the stations, as the criteria other than MDE are."""
 
     @classmethod
     def of(cls, solution: Solution, test: OutlierTest) -> Self:
@@ -74,7 +77,8 @@ class Appraisal:
         values["mde"] = np.where(in_metres(observations), mde, np.nan)
         values["shift"] = largest[:, influence.SHIFT]
         values |= zip(ROBUSTNESS, largest[:, influence.STRAIN].T[STRAIN_COLUMNS], strict=True)
-        return cls(values, len(np.unique(observations.row_owner[np.isnan(mde)])))
+        unchecked = len(np.unique(observations.row_owner[np.isnan(mde)]))
+        return cls(values, unchecked, solution.survey.stations.names, Ellipses.of(covariances))
 
     def summary(self, criterion: str) -> tuple[float, float, float]:
         """The mean, the worst and the best."""

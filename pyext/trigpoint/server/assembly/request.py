@@ -8,6 +8,7 @@ from trigpoint.server.register.stations import Subset
 
 DEFAULT_TOLERANCE = 0.2
 
+LimitOn = Literal["each_axis", "distance"]
 Weighting = Literal["stated", "lee", "lee_from_sigmas"]
 Unknown = Literal[
     "scale",
@@ -86,6 +87,7 @@ class AdjustRequest:
 class UnifyOptions:
     method: Literal["drop_worst", "single_pass"] = "drop_worst"
     tolerance_by_class: bool = False
+    limit_on: LimitOn = "each_axis"
     min_stable: int = 3
     systems: list[str] | None = None
     set_name: str = "registered"

@@ -1,5 +1,6 @@
 """Reads one set of coordinates: a stored one by name, or those of the latest unification."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,11 +9,14 @@ from trigpoint import memory
 from trigpoint.arrays import Floats, Ints
 from trigpoint.errors import MissingDataError
 from trigpoint.geodesy.system import System
+from trigpoint.messages import Message
 from trigpoint.server.bridge.database import query, read_columns, scalar
 from trigpoint.server.register import sources
+from trigpoint.server.register.systems import load_system
 
 UNIFIED = "unified"
 
+_KOREA_2000 = r'AUTHORITY\["EPSG","4737"\]|ID\["EPSG",4737\]'
 _ROW_BYTES = 600
 _GEOMETRY_AXES = {
     "projected": ("east", "north", "coalesce(ellipsoidal_height, height)"),
@@ -31,6 +35,13 @@ class CoordinateSet:
     stations: list[str]
     xyz: Floats
     stale: bool
+    projected: frozenset[str] = frozenset()
+    """The stations that the set has only by latitude and longitude."""
+
+    @property
+    def projection_notes(self) -> list[Message]:
+        count = len(self.projected.intersection(self.stations))
+        return [Message("check.projected", count=count, system=self.system.name)] if count else []
 
     def among(self, rows: Ints) -> "CoordinateSet":
         return replace(self, stations=[self.stations[row] for row in rows], xyz=self.xyz[rows])
@@ -66,6 +77,38 @@ def read_set(network: str, system: System, set_name: str) -> CoordinateSet:
         sources.note_unification(int(unification_id))
     xyz = np.column_stack([columns[axis] for axis in "xyz"])
     return CoordinateSet(system, set_name, columns["station"], xyz, bool(columns["stale"][0] == 1))
+
+
+def read_projecting(network: str, system: System, set_name: str) -> CoordinateSet:
+    """On a plane of Korea 2000, also the stations that the set has only in korea2000."""
+    lacking = system.projection is not None and scalar(
+        """SELECT array_agg(station) FROM trigpoint.coordinate g
+           WHERE (network, system, set_name) = ($network, 'korea2000', $set_name)
+               AND latitude IS NOT NULL
+               AND (SELECT srtext ~ $datum FROM @gis@.spatial_ref_sys WHERE srid = $srid::integer)
+               AND NOT EXISTS (
+                   SELECT FROM trigpoint.coordinate p
+                   WHERE (p.network, p.station, p.system, p.set_name)
+                       = (g.network, g.station, $system, g.set_name) AND north IS NOT NULL)""",
+        network=network,
+        set_name=set_name,
+        system=system.name,
+        srid=system.srid,
+        datum=_KOREA_2000,
+    )
+    if not lacking:
+        return read_set(network, system, set_name)
+    assert system.projection is not None
+    globe = read_set(network, load_system("korea2000"), set_name)
+    globe = globe.among(np.flatnonzero(np.isin(globe.stations, lacking)))
+    north, east = system.projection.forward(*np.radians(globe.xyz[:, 1::-1].T))
+    names = globe.stations
+    xyz = np.column_stack([system.axes.stored(east), system.axes.stored(north), globe.xyz[:, 2]])
+    with suppress(MissingDataError):
+        own = read_set(network, system, set_name)
+        names, xyz = own.stations + names, np.vstack([own.xyz, xyz])
+    found = CoordinateSet(system, set_name, names, xyz, False, frozenset(lacking))
+    return found.among(np.argsort(names))
 
 
 def is_unified(network: str, system: System) -> bool:

@@ -39,6 +39,15 @@ def note_unification(unification_id: int) -> None:
     recorded()["unification"] = unification_id
 
 
+def note_result(result_id: int) -> None:
+    recorded().setdefault("results", []).append(result_id)
+
+
+def note_limit(name: str, figure: dict[str, Any]) -> None:
+    """The view applied_limit shows these."""
+    recorded().setdefault("limits", {})[name] = figure
+
+
 def note_places(leeway: float) -> None:
     """Places on the map stood in for coordinates, and may move by `leeway` degrees."""
     recorded()["place_leeway"] = min(leeway, recorded().get("place_leeway", leeway))

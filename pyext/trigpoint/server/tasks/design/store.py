@@ -4,10 +4,19 @@ from dataclasses import asdict
 
 import numpy as np
 
+from trigpoint.geodesy.axes import Axes
 from trigpoint.quality.design.criteria import CRITERIA, Appraisal
 from trigpoint.server.assembly.loading import Loaded
 from trigpoint.server.assembly.request import AdjustRequest
-from trigpoint.server.storage.columns import Shapes, Words, bigints, floats, integers, paths
+from trigpoint.server.storage.columns import (
+    Shapes,
+    Words,
+    bigints,
+    floats,
+    integers,
+    paths,
+    repeated,
+)
 from trigpoint.server.storage.result import begin_result
 from trigpoint.server.storage.tables import copy_result, insert
 from trigpoint.server.tasks.design.candidates import Lines
@@ -23,6 +32,9 @@ def store(request: AdjustRequest, inputs: Inputs, plan: Plan) -> int:
         inputs.pool.network, "design", arguments, asdict(inputs.options), plan.warnings
     )
     _store_figures(design_id, inputs, plan.before, plan.after)
+    for name, appraisal in (("before", plan.before), ("after", plan.after)):
+        if appraisal:
+            _store_stations(design_id, name, appraisal, inputs.pool.survey.system.axes)
     _store_lines(design_id, inputs.pool, inputs.candidates.lines, plan)
     return design_id
 
@@ -52,6 +64,21 @@ def _store_figures(
             )
         }
         insert("result_criterion", result_id=design_id, ordinal=ordinal, criterion=name, **figures)
+
+
+def _store_stations(design_id: int, plan: str, appraisal: Appraisal, axes: Axes) -> None:
+    values, ellipses = appraisal.values, appraisal.ellipses
+    figures = {name: values[name] for name in CRITERIA if name != "mde"}
+    figures["semi_minor"] = values["ellipse"] * ellipses.semi_minor / ellipses.semi_major
+    figures["azimuth"] = np.degrees(axes.azimuth(ellipses.azimuth)) % 180
+    at = np.flatnonzero(np.isfinite(list(figures.values())).any(axis=0))
+    copy_result(
+        "result_design_station",
+        design_id,
+        plan=repeated(plan, len(at)),
+        station=Words(appraisal.names.tolist()).at(at),
+        **{name: floats(column[at]) for name, column in figures.items()},
+    )
 
 
 def _store_lines(design_id: int, loaded: Loaded, lines: Lines, plan: Plan) -> None:

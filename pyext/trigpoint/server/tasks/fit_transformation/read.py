@@ -1,15 +1,25 @@
 """Reads the stations that two coordinate sets have in common."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
 from trigpoint.errors import InvalidInputError, MissingDataError, quoted
+from trigpoint.geodesy.system import System
+from trigpoint.messages import Message
 from trigpoint.server.bridge.database import Row
-from trigpoint.server.register.coordinate_sets import UNIFIED, CoordinateSet, is_unified, read_set
+from trigpoint.server.register.coordinate_sets import (
+    UNIFIED,
+    CoordinateSet,
+    is_unified,
+    read_projecting,
+)
+from trigpoint.server.register.limits import read_limit
 from trigpoint.server.register.network import read_network
 from trigpoint.server.register.stations import Subset, require_stations
 from trigpoint.server.register.systems import load_system
+from trigpoint.server.register.transformations import Stored, read_transformation
 
 
 @dataclass(frozen=True)
@@ -18,8 +28,15 @@ class FitOptions:
     tolerance: float | None = None
     keep_outliers: bool = False
     exclude: list[str] = field(default_factory=list)
+    screen: Literal["numerical", "graphical"] | None = None
+    base: int | None = None
 
     def __post_init__(self) -> None:
+        if self.screen and (self.tolerance is not None or self.keep_outliers):
+            raise InvalidInputError(
+                'option "screen" takes the tolerance from the rule',
+                hint='Leave "tolerance" and "keep_outliers" out, or else "screen".',
+            )
         if self.tolerance is not None and (self.tolerance <= 0 or self.keep_outliers):
             raise InvalidInputError(
                 f'option "tolerance" cannot be {self.tolerance:g}',
@@ -47,16 +64,52 @@ class Sides:
     network: Row
     source: CoordinateSet
     target: CoordinateSet
+    tolerance: float | None = None
+    base: Stored | None = None
+    warnings: list[Message] = field(default_factory=list)
 
 
 def read(request: FitRequest, options: FitOptions) -> Sides:
     network = request.network
     row = read_network(network)
     require_stations(network, [*(request.stations or []), *options.exclude])
-    sides = _read_sides(
+    source, target = _read_sides(
         network, request.from_system, request.to_system, request.from_set, request.to_set
     )
-    return Sides(row, *_common(network, *sides, request.stations, request.area))
+    base = None if options.base is None else read_transformation(options.base)
+    if base and (base.from_system, base.to_system) != (source.system.name, target.system.name):
+        raise InvalidInputError(
+            f'transformation {base.number} goes from "{base.from_system}" to "{base.to_system}"',
+            hint="The base must join the same two systems, the same way.",
+        )
+    return Sides(
+        row,
+        *_common(network, source, target, request.stations, request.area),
+        read_limit(f"common_point_{options.screen}") if options.screen else options.tolerance,
+        base,
+        stale_parts(base) if base else [],
+    )
+
+
+def read_check_points(network: str, from_system: str, to_system: str) -> Sides:
+    """The stations that are registered in both systems, which may be none."""
+    row = read_network(network)
+    source, target = (optional_set(network, load_system(s)) for s in (from_system, to_system))
+    _, here, there = np.intersect1d(source.stations, target.stations, return_indices=True)
+    if source.system.name == target.system.name:
+        here = there = here[:0]
+    return Sides(row, source.among(here), target.among(there))
+
+
+def optional_set(network: str, system: System) -> CoordinateSet:
+    try:
+        return read_projecting(network, system, "registered")
+    except MissingDataError:
+        return CoordinateSet(system, "registered", [], np.zeros((0, 3)), False)
+
+
+def stale_parts(*parts: Stored) -> list[Message]:
+    return [Message("warning.result_stale", result_id=p.number) for p in parts if p.stale]
 
 
 def _read_sides(
@@ -75,7 +128,7 @@ def _read_sides(
             f'source and target are both set "{to_set}" of system "{target.name}"',
             hint="Name two systems, or two sets with from_set and to_set.",
         )
-    return read_set(network, source, from_set), read_set(network, target, to_set)
+    return read_projecting(network, source, from_set), read_projecting(network, target, to_set)
 
 
 def _common(

@@ -46,7 +46,7 @@ class Plane:
     def chain(self, fit: Fit) -> Chain:
         fitted = np.eye(3)
         fitted[:2, :2], fitted[:2, 2] = fit.linear.matrix, fit.linear.apply(np.zeros(2))
-        affine = np.linalg.inv(_to_metres(self.unit)) @ fitted @ self.before
+        affine = np.linalg.inv(to_metres(self.unit)) @ fitted @ self.before
         return Chain(
             self.enter, affine, Warp(fit.spline, self.unit) if fit.spline else None, self.leave
         )
@@ -73,26 +73,34 @@ class Geocentric:
             "position_vector",
             _triple(linear.pivot),
         )
-        source, target = (
-            None if side.system.kind == "geocentric" else side.system.ellipsoid
-            for side in (self.source, self.target)
-        )
-        heights = (
-            float(np.mean((ellipsoid or GRS80).from_geocentric(points)[2]))
-            for ellipsoid, points in ((source, linear.pairs.source), (target, linear.pairs.target))
-        )
-        leave = _to_geographic(self.target)
-        return Chain(
-            _to_geographic(self.source),
-            np.eye(3),
-            SpatialShift(shift, source, target, *heights),
-            leave and (leave[1], leave[0]),
-        )
+        return spatial_stage(shift, self.source, self.target, linear.pairs.source)
 
     def north_east_up(self, vectors: Floats) -> Floats:
         lat, lon, _ = GRS80.from_geocentric(self.pairs.target)
         local = (local_axes(lat, lon) @ vectors[..., None])[..., 0]
         return local * (1, 1, np.nan if self.pairs.flat else 1)
+
+
+def spatial_stage(
+    shift: DatumShift, source: CoordinateSet, target: CoordinateSet, points: Floats | None = None
+) -> Chain:
+    """It carries at the mean height of the geocentric `points`, or else on the ellipsoid."""
+    points = _geocentric(source, flat=True) if points is None else points
+    start, end = (
+        None if side.system.kind == "geocentric" else side.system.ellipsoid
+        for side in (source, target)
+    )
+    heights = (
+        float(np.mean((ellipsoid or GRS80).from_geocentric(xyz)[2]))
+        for ellipsoid, xyz in ((start, points), (end, shift.apply(points)))
+    )
+    leave = _to_geographic(target)
+    return Chain(
+        _to_geographic(source),
+        np.eye(3),
+        SpatialShift(shift, start, end, *heights),
+        leave and (leave[1], leave[0]),
+    )
 
 
 def plane_space(source: CoordinateSet, target: CoordinateSet, reprojects: bool) -> Plane:
@@ -106,19 +114,19 @@ def plane_space(source: CoordinateSet, target: CoordinateSet, reprojects: bool) 
     if reprojects:
         enter: Conversion | None = _definition(source), leave[1] if leave else _definition(target)
         correction, departure = _match_st_transform(source, target, enter, leave)
-        before = _to_metres(target.system.axes.unit) @ correction
+        before = to_metres(target.system.axes.unit) @ correction
         if departure > _NOTICEABLE:
             warnings.append(Message("warning.reprojection_departs", metres=departure))
     else:
         same_frame = leave and source.system.name == target.system.name
         enter = leave if same_frame else _to_site_plane(source)
-        before = _reorient(source.system.axes, target.system.axes) @ _to_metres(
+        before = _reorient(source.system.axes, target.system.axes) @ to_metres(
             source.system.axes.unit
         )
     pairs = Pairs(
         source.stations,
         _apply(before, _convert(source, enter)),
-        _apply(_to_metres(target.system.axes.unit), goal),
+        _apply(to_metres(target.system.axes.unit), goal),
     )
     back = leave and (leave[1], leave[0])
     return Plane(pairs, reprojects, warnings, enter, before, target.system.axes.unit, back)
@@ -244,7 +252,7 @@ def _match_st_transform(
     return correction, float(departure) * target.system.axes.unit
 
 
-def _to_metres(unit: float) -> Floats:
+def to_metres(unit: float) -> Floats:
     """From (x, y, 1) in a system's unit to (north, east, 1) in metres."""
     return np.asarray(_TO_NORTH_EAST * (unit, unit, 1))
 

@@ -1,106 +1,98 @@
-"""Stores a fitted transformation, with its parameters and residuals."""
+"""Stores a transformation, with its parameters and residuals."""
 
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import asdict, replace
 
 import numpy as np
 
 from trigpoint.adjustment.starting.graph import columns
-from trigpoint.arrays import Bools, Floats
-from trigpoint.cadastre.transformation.chain import Chain
-from trigpoint.cadastre.transformation.fit import Fit
+from trigpoint.arrays import Floats
+from trigpoint.cadastre.transformation.chain import record_of
 from trigpoint.cadastre.transformation.methods import turn_and_scale
 from trigpoint.geodesy.angles import ARCSECOND
-from trigpoint.messages import Message, listed
+from trigpoint.messages import Message
 from trigpoint.server.bridge.database import Row, scalar
 from trigpoint.server.register.coordinate_sets import CoordinateSet, comes_from_unification
 from trigpoint.server.register.systems import to_map
+from trigpoint.server.register.transformations import carry
 from trigpoint.server.storage.columns import Shapes, Words, floats, texts
-from trigpoint.server.storage.result import begin_result
+from trigpoint.server.storage.result import begin_result, store_checks
 from trigpoint.server.storage.tables import change, copy_result, insert
-from trigpoint.server.tasks.fit_transformation.read import FitOptions, FitRequest, Sides
-from trigpoint.server.tasks.fit_transformation.space import (
-    METRES_A_DEGREE,
-    Geocentric,
-    Plane,
-    latitude_longitude,
-)
-
-_STATUSES = ["used", "outlier", "excluded", "duplicate"]
-_POOR_FIT = 1.0  # metres
-_ODD_SCALE = 0.005
+from trigpoint.server.tasks.fit_transformation.made import STATUSES, Made, corners
+from trigpoint.server.tasks.fit_transformation.read import Sides
+from trigpoint.server.tasks.fit_transformation.space import latitude_longitude
 
 
 def store(
-    request: FitRequest, options: FitOptions, sides: Sides, outcome: tuple[Plane | Geocentric, Fit]
+    arguments: Mapping[str, object], settings: Mapping[str, object], sides: Sides, made: Made
 ) -> int:
-    (space, fitted), source, target = outcome, sides.source, sides.target
-    stale = Message("warning.unification_stale", network=request.network)
-    warnings = [stale] * (source.stale or target.stale) + space.warnings
-    if source.name == target.name and comes_from_unification(request.network, source.name):
+    source, target, network = sides.source, sides.target, sides.network["network"]
+    stale = Message("warning.unification_stale", network=network)
+    warnings = [stale] * (source.stale or target.stale) + sides.warnings
+    if source.name == target.name and comes_from_unification(network, source.name):
         warnings.append(Message("warning.agree_by_construction"))
     chosen = {"from_system": source.system.name, "to_system": target.system.name}
     chosen |= {"from_set": source.name, "to_set": target.name}
     result_id = begin_result(
         sides.network,
         "fit_transformation",
-        asdict(request) | chosen | {"network": None},
-        asdict(options),
-        warnings + _doubts(source.stations, fitted),
+        {**arguments, **chosen, "network": None},
+        settings,
+        warnings + made.warnings,
     )
     for system in (source.system, target.system):
         scalar("SELECT trigpoint._system($name)", name=system.name)
     insert(
         "result_transformation",
         result_id=result_id,
-        method=request.method,
-        reprojected=space.reprojected,
+        method=made.method,
+        reprojected=made.reprojected,
+        from_srid=source.system.srid or 0,
+        to_srid=target.system.srid or 0,
         **chosen,
-        **_quality(space, fitted),
-        **_overall(source, target, fitted.used),
-        **_application(space.chain(fitted), source, target, fitted.used),
+        **_quality(made, source.stations),
+        **_overall(made, source, target),
+        **_application(made),
     )
-    _store_details(result_id, space, fitted, target)
+    for parameter in made.parameters:
+        row = asdict(parameter)
+        insert(
+            "result_transformation_parameter", result_id=result_id, parameter=row.pop("name"), **row
+        )
+    if source.stations:
+        _store_stations(result_id, made, source, target)
+    store_checks(result_id, [*source.projection_notes, *target.projection_notes])
     return result_id
 
 
-def _doubts(names: list[str], fitted: Fit) -> list[Message]:
-    doubts = []
-    for chosen, code in (
-        (fitted.outlier, "warning.common_outliers"),
-        (fitted.alias, "warning.common_duplicates"),
-    ):
-        if chosen.any():
-            doubts.append(Message(code, stations=listed(np.array(names)[chosen])))
-    linear = fitted.linear
-    if linear.dof <= 0:
-        doubts.append(Message("warning.fit_unchecked"))
-    elif linear.sigma > _POOR_FIT:
-        doubts.append(Message("warning.fit_poor", metres=linear.sigma))
-    scale = abs(np.linalg.det(linear.matrix)) ** (1 / len(linear.matrix))
-    if abs(scale - 1) > _ODD_SCALE:
-        doubts.append(Message("warning.odd_scale", scale=scale))
-    return doubts
-
-
-def _quality(space: Plane | Geocentric, fitted: Fit) -> Row:
+def _quality(made: Made, names: list[str]) -> Row:
+    used = made.status == STATUSES.index("used")
     row: Row = {
-        "stations": fitted.used.sum(),
-        "outliers": space.pairs.among(fitted.outlier).names,
-        "dof": fitted.linear.dof,
-        "sigma": fitted.linear.sigma,
+        "stations": used.sum(),
+        "outliers": np.array(names, object)[made.status == STATUSES.index("outlier")],
+        "dof": made.dof,
+        "sigma": made.sigma,
     }
-    for name, vectors in (("residual", fitted.residuals), ("left_out", fitted.left_out)):
-        lengths = np.linalg.norm(space.north_east_up(vectors)[fitted.used, :2], axis=1)
-        row |= {f"rms_{name}": np.sqrt(np.mean(lengths**2)), f"max_{name}": lengths.max()}
+    for name, vectors in (("residual", made.residuals), ("left_out", made.left_out)):
+        if len(lengths := np.linalg.norm(vectors[used, :2], axis=1)):
+            row |= {f"rms_{name}": np.sqrt(np.mean(lengths**2)), f"max_{name}": lengths.max()}
     return row
 
 
-def _overall(source: CoordinateSet, target: CoordinateSet, used: Bools) -> Row:
+def _overall(made: Made, source: CoordinateSet, target: CoordinateSet) -> Row:
     """Rotation and scale from grid to grid, re-projection included."""
-    if used.sum() < 2 or {source.system.kind, target.system.kind} - {"projected", "local"}:
+    if not (source.system.has_grid and target.system.has_grid):
+        return {}
+    if made.measured_on is None:
+        used = np.flatnonzero(made.status == STATUSES.index("used"))
+        source, target = source.among(used), target.among(used)
+    else:
+        source = corners(source.system, made.measured_on)
+        target = replace(target, xyz=carry(made.stages, source.xyz, source.system.name))
+    if len(source.xyz) < 2:
         return {}
     a, b = (
-        columns(axes.upright(axes.metres(np.asarray(side.xyz[used, :2] @ (1j, 1), complex))))
+        columns(axes.upright(axes.metres(np.asarray(side.xyz[:, :2] @ (1j, 1), complex))))
         for side in (source, target)
         for axes in [side.system.axes]
     )
@@ -108,59 +100,48 @@ def _overall(source: CoordinateSet, target: CoordinateSet, used: Bools) -> Row:
     return {"rotation_arcsec": turn / ARCSECOND, "scale_ppm": (scale - 1) * 1e6}
 
 
-def _application(chain: Chain, source: CoordinateSet, target: CoordinateSet, used: Bools) -> Row:
-    definitions = [*(chain.enter or (None, None)), *(chain.leave or (None, None))]
+def _application(made: Made) -> Row:
+    """What SQL's `transform` reads."""
+    stages = made.stages
+    conversions = (pair for stage in stages for pair in (stage.enter, stage.leave))
     return {
-        "from_srid": source.system.srid or 0,
-        "to_srid": target.system.srid or 0,
-        "from_extent": _extent(source, used),
-        "to_extent": _extent(target, used),
+        "from_extent": _diagonal(made.from_box),
+        "to_extent": _diagonal(made.to_box),
         "working_srids": [
-            change("SELECT trigpoint._working_srid($text) AS srid", text=d)[0]["srid"]
-            for d in definitions
+            change("SELECT trigpoint._working_srid($text) AS srid", text=definition)[0]["srid"]
+            for pair in conversions
+            for definition in pair or (None, None)
         ],
-        "forward": chain.affine[:2].ravel(),
-        "backward": np.linalg.inv(chain.affine)[:2].ravel(),
-        "bends": chain.bend is not None,
-        "chain": chain.record(),
+        "forward": np.ravel([stage.affine[:2] for stage in stages]),
+        "backward": np.ravel([np.linalg.inv(stage.affine)[:2] for stage in stages]),
+        "bends": any(stage.bend for stage in stages),
+        "chain": record_of(stages),
     }
 
 
-def _extent(points: CoordinateSet, used: Bools) -> str:
-    """The stations' box, widened on every side by half its diagonal, and by at least 100 m."""
-    xy: Floats = points.xyz[used, :2]
-    metres = METRES_A_DEGREE if points.system.kind == "geographic" else points.system.axes.unit
-    margin = max(float(np.linalg.norm(np.ptp(xy, axis=0))) / 2, 100 / metres)
-    west, south, east, north = np.r_[xy.min(axis=0) - margin, xy.max(axis=0) + margin].tolist()
-    return f"LINESTRING({west} {south}, {east} {north})"
+def _diagonal(box: Floats) -> str:
+    return "LINESTRING({} {}, {} {})".format(*box.ravel().tolist())
 
 
-def _store_details(
-    result_id: int, space: Plane | Geocentric, fitted: Fit, target: CoordinateSet
+def _store_stations(
+    result_id: int, made: Made, source: CoordinateSet, target: CoordinateSet
 ) -> None:
-    for parameter in fitted.linear.parameters():
-        insert(
-            "result_transformation_parameter",
-            result_id=result_id,
-            parameter=parameter.name,
-            value=parameter.value,
-            sigma=parameter.sigma,
-            unit=parameter.unit,
-        )
-    residuals, left_out = (
-        space.north_east_up(fitted.residuals),
-        space.north_east_up(fitted.left_out),
-    )
-    status = np.select([fitted.outlier, fitted.excluded, fitted.alias], [1, 2, 3])
     copy_result(
         "result_common_station",
         result_id,
         station=texts(target.stations),
-        status=Words(_STATUSES).at(status),
-        residual_north=floats(residuals[:, 0]),
-        residual_east=floats(residuals[:, 1]),
-        residual_up=floats(residuals[:, 2]),
-        left_out_north=floats(left_out[:, 0]),
-        left_out_east=floats(left_out[:, 1]),
+        status=Words(STATUSES).at(made.status),
+        residual_north=floats(made.residuals[:, 0]),
+        residual_east=floats(made.residuals[:, 1]),
+        residual_up=floats(made.residuals[:, 2]),
+        left_out_north=floats(made.left_out[:, 0]),
+        left_out_east=floats(made.left_out[:, 1]),
         geom=Shapes(np.column_stack(to_map(target.system, *latitude_longitude(target)))),
+        **{
+            f"{name}_{axis}": floats(
+                values if side.system.kind != "geocentric" else values * np.nan
+            )
+            for name, side in (("source", source), ("target", target))
+            for axis, values in zip("xy", side.xyz.T, strict=False)
+        },
     )

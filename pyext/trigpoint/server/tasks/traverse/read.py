@@ -1,13 +1,16 @@
 """Reads the observations along a route, and the limits that it is judged by."""
 
 from dataclasses import asdict, dataclass
+from typing import Any
 
 from trigpoint.adjustment.survey import AZIMUTHS, LENGTHS, Kind
+from trigpoint.cadastre import traverse_junctions
 from trigpoint.errors import InvalidInputError, MissingDataError, NotFoundError, quoted
 from trigpoint.server.assembly.loading import Loaded, load_survey
 from trigpoint.server.assembly.request import AdjustOptions, AdjustRequest, Weighting
-from trigpoint.server.bridge.database import Row, query, scalar
+from trigpoint.server.bridge.database import Row, query, read_columns, scalar
 from trigpoint.server.register.agreement import Agreement, check_systems
+from trigpoint.server.register.limits import apply_limit, read_limit
 from trigpoint.server.register.network import read_network
 from trigpoint.server.register.passed_over import PassedOver, read_passed_over
 from trigpoint.server.register.stations import require_stations
@@ -38,28 +41,71 @@ class TraverseOptions:
 
 
 @dataclass(frozen=True)
+class JunctionRules:
+    weighting: traverse_junctions.Weighting
+    known_points: int
+
+
+@dataclass(frozen=True)
 class Inputs:
     loaded: Loaded
     route: list[str] | None
     options: TraverseOptions
     limits: Row
+    junctions: JunctionRules | None
+    """None for a single traverse."""
+    booked: dict[str, Any]
+    """The columns of the observations, as the register has them."""
     passed_over: PassedOver
     agreement: Agreement
 
 
 def read(
-    network: str, route: list[str] | None, system: str | None, options: TraverseOptions
+    network: str,
+    route: list[str] | None,
+    system: str | None,
+    options: TraverseOptions,
+    with_junctions: bool = False,
 ) -> Inputs:
     loaded = _load(network, route, system, options)
-    names = loaded.survey.stations.names.tolist()
+    names, junctions = loaded.survey.stations.names.tolist(), None
+    if with_junctions:
+        powers = read_limit("junction_angle_power"), read_limit("junction_length_power")
+        least = int(read_limit("network_known_points"))
+        junctions = JunctionRules(traverse_junctions.Weighting(*powers), least)
+    booked = read_columns(
+        "trigpoint.observation WHERE id = ANY ($ids::bigint[])",
+        {name: name for name in ("id", "value", "instrument_height", "target_height")},
+        {name: name for name in ("kind", "from_station", "backsight", "to_station")},
+        ids=loaded.survey.observations.ids,
+    )
     return Inputs(
         loaded,
         route,
         options,
-        _read_limits(options),
+        _record_limits(_read_limits(options), with_junctions),
+        junctions,
+        booked,
         read_passed_over(network, names, campaign=options.campaign),
         check_systems(network, names, options.set_name, loaded.survey.system.name),
     )
+
+
+def _record_limits(row: Row, with_junctions: bool) -> Row:
+    """Adds `points`, the most that a line may have."""
+    root = "√" if row["linear_power"] == 0.5 else ""
+    power = "" if row["linear_power"] in (0.5, 1) else f"^{row['linear_power']:g}"
+    for name in ("repetition_arcsec", "azimuth_arcsec"):
+        apply_limit(name, row[name], "″ × √n", row)
+    apply_limit("linear_metres", row["linear_metres"], f"m × {root}(L / 100 m){power}", row)
+    points = (
+        ["most_points_in_network"] if with_junctions else ["most_points_if_forced", "most_points"]
+    )
+    for name, unit in {**dict.fromkeys(points, ""), "most_length": "m"}.items():
+        if row[name] is not None:
+            # These are in the rule's text, where the formulas above are pictures.
+            apply_limit(name, row[name], unit, row | {"verified": row["article"] is not None})
+    return row | {"points": next(filter(None, map(row.get, points)), None)}
 
 
 def _load(

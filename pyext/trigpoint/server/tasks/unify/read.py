@@ -1,6 +1,7 @@
 """Reads the evidence of a region's shape, and its registered coordinates in each system."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from trigpoint.adjustment.weights import standard_deviations
 from trigpoint.arrays import Complexes, Floats, all_in_row
 from trigpoint.cadastre.reduction import GNSS_FRAME, Positions
 from trigpoint.cadastre.region import MEASURED, Evidence
-from trigpoint.cadastre.stability import stable_by_dropping_worst, stable_in_one_pass
+from trigpoint.cadastre.stability import MEASURES, stable_by_dropping_worst, stable_in_one_pass
 from trigpoint.cadastre.unification import Rule
 from trigpoint.errors import (
     InvalidInputError,
@@ -21,11 +22,12 @@ from trigpoint.geodesy.system import System
 from trigpoint.messages import Message
 from trigpoint.server.assembly.request import UnifyOptions, UnifyRequest
 from trigpoint.server.assembly.sights import on_first_face, rough_plan
-from trigpoint.server.bridge.database import Row, query, read_columns
+from trigpoint.server.bridge.database import Row, query
 from trigpoint.server.register import sources
 from trigpoint.server.register.agreement import Agreement, check_systems
 from trigpoint.server.register.coordinates import CoordinateRows, read_coordinates
 from trigpoint.server.register.geoid_grids import stated_geoid
+from trigpoint.server.register.limits import class_tolerance, read_classes
 from trigpoint.server.register.network import read_network
 from trigpoint.server.register.observations import read_correlations, read_observations
 from trigpoint.server.register.stations import StationRows, Subset, among, read_stations
@@ -49,7 +51,8 @@ class Inputs:
 
     @property
     def rule(self) -> Rule:
-        return Rule(self.tolerance, METHODS[self.options.method], self.options.min_stable)
+        select = partial(METHODS[self.options.method], size=MEASURES[self.options.limit_on])
+        return Rule(self.tolerance, select, self.options.min_stable)
 
 
 def read(request: UnifyRequest, options: UnifyOptions, tolerance: float) -> Inputs:
@@ -93,6 +96,12 @@ def read(request: UnifyRequest, options: UnifyOptions, tolerance: float) -> Inpu
     geoid, source = stated_geoid(
         stations, options.geoid_grid or network["geoid_grid"], options.geoid_height
     )
+    tolerances = np.full(len(stations), tolerance)
+    if options.tolerance_by_class:
+        for group in read_classes(request.network, names):
+            limit = (group.meant and class_tolerance(group.meant)) or tolerance
+            tolerances[stations.index(group.stations)] = limit
+            warnings += group.doubt(limit)
     return Inputs(
         network,
         stations,
@@ -100,7 +109,7 @@ def read(request: UnifyRequest, options: UnifyOptions, tolerance: float) -> Inpu
         source,
         targets,
         [rows[system].position @ np.array([1, 1j]) for system in targets],
-        _tolerances(request.network, names, stations, tolerance, options.tolerance_by_class),
+        tolerances,
         options,
         warnings,
         check_systems(request.network, names, options.set_name),
@@ -181,20 +190,3 @@ def _measured(
     return Survey(
         Stations.of(stations.names, coordinates), seen, correlations=correlations
     ), warnings
-
-
-def _tolerances(
-    network: str, names: list[str] | None, stations: StationRows, default: float, by_class: bool
-) -> Floats:
-    tolerance = np.full(len(stations), default)
-    if by_class:
-        row = read_columns(
-            f"""trigpoint.station s JOIN trigpoint.station_class c
-                ON s.class IN (c.class, c.korean_name) WHERE {among("station", names)}""",
-            {"tolerance": "tolerance"},
-            {"station": "station"},
-            network=network,
-            names=names,
-        )
-        tolerance[stations.index(row["station"])] = row["tolerance"]
-    return tolerance
