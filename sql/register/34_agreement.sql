@@ -6,6 +6,37 @@ CREATE OR REPLACE FUNCTION trigpoint._same_place() RETURNS float8 LANGUAGE sql I
 RETURN 150;
 COMMENT ON FUNCTION trigpoint._same_place IS 'Internal: the metres within which two systems must put a station.';
 
+CREATE OR REPLACE VIEW trigpoint._likely_plane AS
+SELECT system, srid, unit_metres, projection IS NULL AS foreign_ FROM trigpoint.system WHERE kind = 'projected'
+UNION SELECT 'EPSG:' || srid, srid, 1, true FROM @gis@.spatial_ref_sys
+WHERE srid BETWEEN 5178 AND 5188 OR srid BETWEEN 2096 AND 2098 OR srid IN (32651, 32652);
+CALL pg_temp.describe('_likely_plane', 'Internal: the known and the Korean plane systems.');
+
+CREATE OR REPLACE FUNCTION trigpoint._systems_placing(x float8, y float8, transformation bigint)
+RETURNS text[] LANGUAGE plpgsql STABLE STRICT @pinned@ AS $$
+DECLARE
+    candidate record;
+    fits text[] := '{}';
+BEGIN
+    FOR candidate IN
+        SELECT p.system, p.srid, t.from_srid, t.from_extent
+        FROM (TABLE trigpoint._likely_plane UNION ALL SELECT 'korea2000', 4737, 1, true) p, trigpoint.result_transformation t
+        WHERE t.result_id = transformation AND t.from_srid NOT IN (0, p.srid)
+        ORDER BY p.system <> t.to_system, p.foreign_, p.srid
+    LOOP
+        BEGIN
+            IF @gis@.ST_Transform(@gis@.ST_SetSRID(@gis@.ST_MakePoint(x, y), candidate.srid), candidate.from_srid)
+                OPERATOR(@gis@.@) candidate.from_extent
+            THEN
+                fits := fits || candidate.system::text;
+            END IF;
+        EXCEPTION WHEN internal_error THEN
+        END;
+    END LOOP;
+    RETURN fits;
+END $$;
+COMMENT ON FUNCTION trigpoint._systems_placing IS 'Internal: the other systems in which a point would lie among a transformation''s common stations.';
+
 CREATE OR REPLACE FUNCTION trigpoint._fitting_system(
     norths float8[], easts float8[], longitudes float8[], latitudes float8[])
 RETURNS text LANGUAGE plpgsql STABLE STRICT @pinned@ AS $$
@@ -15,12 +46,7 @@ DECLARE
     nearest float8 := trigpoint._same_place();
     best text;
 BEGIN
-    FOR candidate IN
-        SELECT system, srid, unit_metres, projection IS NULL AS foreign_ FROM trigpoint.system WHERE kind = 'projected'
-        UNION SELECT 'EPSG:' || srid, srid, 1, true FROM @gis@.spatial_ref_sys
-        WHERE srid BETWEEN 5178 AND 5188 OR srid BETWEEN 2096 AND 2098 OR srid IN (32651, 32652)
-        ORDER BY 4, 2
-    LOOP
+    FOR candidate IN SELECT * FROM trigpoint._likely_plane ORDER BY foreign_, srid LOOP
         BEGIN
             SELECT candidate.unit_metres * percentile_disc(0.5) WITHIN GROUP (ORDER BY @gis@.ST_Distance(
                 @gis@.ST_Transform(@gis@.ST_SetSRID(@gis@.ST_MakePoint(x, y), 4326), candidate.srid),

@@ -1,7 +1,7 @@
 """Prints rows as tables or as JSON, and shows the server's progress as a bar."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -53,24 +53,30 @@ def _cell(value: object, style: str) -> str:
 
 
 @contextmanager
-def progress_bar(connection: psycopg.Connection) -> Iterator[None]:
-    """Show the phases of the calls made inside, when standard error is a terminal."""
+def progress_bar(connection: psycopg.Connection) -> Iterator[Callable[[str, float], None]]:
+    """Show the phases of the calls made inside, when standard error is a terminal.
+
+    Gives a function by which the client shows a phase and a fraction of its own.
+    """
     console = Console(stderr=True)
     if not console.is_terminal:
-        yield
+        yield lambda phase, fraction: None
         return
     columns = TextColumn("{task.description:<22}"), BarColumn(), TimeElapsedColumn()
     with Progress(*columns, console=console, transient=True) as bar:
         task = bar.add_task("starting", total=1.0)
 
+        def show(phase: str, fraction: float) -> None:
+            bar.update(task, description=phase, completed=fraction)
+
         def advance(notice: psycopg.errors.Diagnostic) -> None:
             if notice.sqlstate == PROGRESS_SQLSTATE and notice.message_detail:
                 state = json.loads(notice.message_detail)
-                bar.update(task, description=state["phase"], completed=state["fraction"])
+                show(state["phase"], state["fraction"])
 
         connection.add_notice_handler(advance)
         connection.execute("SET trigpoint.progress = on")
         try:
-            yield
+            yield show
         finally:
             connection.remove_notice_handler(advance)

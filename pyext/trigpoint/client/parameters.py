@@ -37,6 +37,13 @@ area_option = click.option(
     "--area", metavar="EWKT", help='Only stations in this polygon: "SRID=5186;POLYGON((...))".'
 )
 
+map_scale_option = click.option(
+    "--map-scale",
+    type=click.IntRange(100, 50_000),
+    metavar="M",
+    help="For a graphical area (도해) at 1:M. Default: a numerical area (수치), which is stricter.",
+)
+
 
 def names_option(flag: str, name: str, meaning: str) -> Callable[[Command], Command]:
     """A repeatable option that gives a list of stations, or None when it is absent."""

@@ -100,6 +100,13 @@ def print_unification(found: dict[str, list[Row]]) -> None:
             "stable": "",
         },
     )
+    if discrepancies and discrepancies[0]["limit_on"] == "each_axis":
+        click.echo(
+            "The tolerance holds for north and for east, so a stable station's distance can exceed "
+            "it.\nTo hold the distance to it, give -o limit_on=distance."
+        )
+    elif discrepancies:
+        click.echo("The tolerance holds for the distance.")
     counts = dict.fromkeys(("registered", "stable", "unified"), "d")
     problem = {"problem": ""} if any(row["problem"] for row in systems) else {}
     print_table("Systems", systems, {"system": "", **counts, "rms_discrepancy": ".3f", **problem})

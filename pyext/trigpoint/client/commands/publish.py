@@ -13,7 +13,10 @@ _TASKS = ("adjust", "unify", "traverse")
 @click.argument("network")
 @click.argument("set_name", metavar="SET")
 @click.option("--result", type=int, metavar="ID", help="Which result. Default: the latest.")
-@click.option("--method", help="For a traverse: which of its methods. Default: least_squares.")
+@click.option(
+    "--method",
+    help="For a traverse: which method. Default: least_squares, or with junctions repetition.",
+)
 @click.option("--force", is_flag=True, help="Publish although the result failed a test.")
 @json_option
 @remember_url

@@ -6,15 +6,15 @@ import sqlite3
 import struct
 import warnings
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import shapefile
 
-from trigpoint.client.readers.problems import UnreadableError
+from trigpoint.client.readers.problems import UnreadableError, shown
 from trigpoint.client.readers.sheet import Number, Unusable
-from trigpoint.client.readers.text import decode
+from trigpoint.client.readers.text import NAME_ENCODING, decode
 
 Point = tuple[str, str, str]
 
@@ -111,13 +111,32 @@ def _cell(value: object) -> str:
     return "" if value is None or isinstance(value, bytes) else str(value).replace("\0", "")
 
 
-def read_shapefile(path: Path, encoding: str | None) -> Layer:
-    beside = {p.suffix.lower(): p for p in path.parent.iterdir() if p.stem == path.stem}
-    if ".dbf" not in beside:
-        raise UnreadableError("the .dbf file, which holds the stations' names, is not beside it")
+def shapefile_parts(path: Path) -> dict[str, Path]:
+    """The files of one name, by their extensions in lower case."""
+    return {p.suffix.lower(): p for p in path.parent.iterdir() if p.stem == path.stem}
+
+
+def shapefile_encoding(beside: dict[str, Path], encoding: str | None) -> str:
+    """That which is given, else that of the .cpg, else what the text looks like."""
     if encoding is None and ".cpg" in beside:
         page = beside[".cpg"].read_text("latin-1").strip().lower().removeprefix("ansi ")
         encoding = {"euc-kr": "cp949", "65001": "utf-8", "88591": "latin-1"}.get(page, page) or None
+        # Some programs say UTF-8 whatever they write.
+        if encoding in ("utf-8", "utf8"):
+            with suppress(UnreadableError):
+                encoding = _dbf_encoding(beside[".dbf"])
+    try:
+        name = codecs.lookup(encoding or _dbf_encoding(beside[".dbf"])).name
+    except (LookupError, ValueError):
+        raise UnreadableError(f"{shown(str(encoding))} is not an encoding", NAME_ENCODING) from None
+    return "cp949" if name == "euc_kr" else name
+
+
+def read_shapefile(path: Path, encoding: str | None) -> Layer:
+    beside = shapefile_parts(path)
+    if ".dbf" not in beside:
+        raise UnreadableError("the .dbf file, which holds the stations' names, is not beside it")
+    encoding = shapefile_encoding(beside, encoding)
     try:
         with ExitStack() as stack, warnings.catch_warnings(record=True, action="always") as said:
             parts = {
@@ -125,9 +144,6 @@ def read_shapefile(path: Path, encoding: str | None) -> Layer:
                 for name in ("shp", "shx", "dbf")
                 if f".{name}" in beside
             }
-            if encoding is None:
-                encoding = _dbf_encoding(parts["dbf"].read())
-            codecs.lookup(encoding)
             # A name cut in the middle of a character is then refused with its feature's number.
             reader = shapefile.Reader(**parts, encoding=encoding, encodingErrors="replace")
             if "POINT" not in reader.shapeTypeName:
@@ -152,10 +168,15 @@ def read_shapefile(path: Path, encoding: str | None) -> Layer:
     return Layer(fields, rows, reference)
 
 
-def _dbf_encoding(table: bytes) -> str:
-    (start,) = struct.unpack_from("<H", table, 8)
-    names = [table[at : at + 11].partition(b"\0")[0] for at in range(32, start - 1, 32)]
-    text = b" ".join([*names, table[start:]]).replace(b"\0", b" ")
+def _dbf_encoding(path: Path) -> str:
+    """By the names of the fields, and the first records that are not ASCII."""
+    with path.open("rb") as file:
+        start, width = struct.unpack_from("<HH", file.read(32).ljust(32, b"\0"), 8)
+        fields = file.read(max(start - 32, 0))
+        blocks = iter(lambda: file.read(width * 5000), b"")
+        records = next((block for block in blocks if not block.isascii()), b"")
+    names = [fields[at : at + 11].partition(b"\0")[0] for at in range(0, len(fields) - 1, 32)]
+    text = b" ".join([*names, records]).replace(b"\0", b" ")
     try:
         return "utf-8" if decode(text, None).encode() == text else "cp949"
     except UnreadableError as error:

@@ -1,17 +1,25 @@
-"""Writes a stored result as one HTML file that needs nothing else."""
+"""Writes a stored result as one HTML file that needs nothing else, or as a workbook."""
 
 from pathlib import Path
 
 import psycopg
 
 from trigpoint.client.output import Row
-from trigpoint.client.report import adjustment, design, traverse, unification
+from trigpoint.client.report import (
+    adjustment,
+    design,
+    national_tie,
+    survey_check,
+    transformation,
+    traverse,
+    unification,
+)
 from trigpoint.client.report.html import render
 from trigpoint.client.report.page import Page
 from trigpoint.client.report.words import Words
 from trigpoint.client.stored import find_network, find_result, latest_results, one_snapshot
 from trigpoint.client.writers.files import replacing
-from trigpoint.errors import InvalidInputError, MissingDataError
+from trigpoint.errors import MissingDataError
 
 _FILLERS = {
     "adjust": adjustment.fill,
@@ -19,7 +27,11 @@ _FILLERS = {
     "unify": unification.fill,
     "traverse": traverse.fill,
     "design": design.fill,
+    "fit_transformation": transformation.fill,
+    "tie_national": national_tie.fill,
+    "check_survey": survey_check.fill,
 }
+_SECONDARY = ("fit_transformation", "tie_national", "check_survey")
 
 
 def read_page(
@@ -30,27 +42,34 @@ def read_page(
         description = find_network(connection, network)["description"]
         page = Page(connection, _choose(connection, network, number), Words(language), description)
         _FILLERS[page.result["task"]](page)
+        page.finish()
     return page
 
 
 def write_page(page: Page, path: Path) -> None:
+    """As HTML, or as a workbook if the name ends in .xlsx."""
     with replacing(path) as draft:
+        write_draft(page, draft)
+
+
+def write_draft(page: Page, draft: Path) -> None:
+    if draft.suffix.lower() == ".xlsx":
+        # Imported here because most reports need no workbook.
+        from trigpoint.client.report.workbook import write_workbook
+
+        write_workbook(page, draft)
+    else:
         draft.write_text(render(page), encoding="utf-8")
 
 
 def _choose(connection: psycopg.Connection, network: str, number: int | None) -> Row:
     if number is None:
-        for result in latest_results(connection, network):
-            if result["task"] in _FILLERS:
-                return result
+        # What merely uses a network's coordinates comes second to what computes them.
+        latest = [row for row in latest_results(connection, network) if row["task"] in _FILLERS]
+        if latest:
+            return min(latest, key=lambda row: row["task"] in _SECONDARY)
         raise MissingDataError(
             f'network "{network}" has no result to report',
             hint="Run trigpoint adjust, unify, traverse or design on it first.",
         )
-    result = find_result(connection, network, number)
-    if result["task"] not in _FILLERS:
-        raise InvalidInputError(
-            f'result {number} is of the task "{result["task"]}", which has no report',
-            hint="trigpoint export writes its tables.",
-        )
-    return result
+    return find_result(connection, network, number)

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator
 
 from trigpoint.client.output import Row
 from trigpoint.client.report.histogram import histogram
-from trigpoint.client.report.map import AMBER, GREY, INK, RED
-from trigpoint.client.report.page import Column, Page, millimetres
+from trigpoint.client.report.map import AMBER, GREEN, GREY, INK, MAGENTA, RED
+from trigpoint.client.report.page import Page
+from trigpoint.client.report.tables import Column, millimetres
 
 _OWN = "WHERE adjustment_id = %(id)s"
 _STATIONS = f"""
@@ -32,20 +33,24 @@ def fill(page: Page) -> None:
     (summary,) = page.read(f"SELECT * FROM trigpoint.adjustment_summary {_OWN}")
     stations, observations = page.read(_STATIONS), page.read(_OBSERVATIONS)
     page.find_staleness(summary["stale"])
+    blunders = _read_blunders(page)
+    likeliest = _judge_suspects(page, summary, observations, blunders)
     _judge_fit(page, summary)
-    _judge_suspects(page, summary, observations)
     _judge_checks(page, summary, observations)
     if summary["task"] == "adjust":
         _judge_given(page, stations)
         page.find_origin(summary["system"])
     _add_figures(page, summary, stations)
     _place(page, summary, stations)
+    lines = page.read("SELECT *, true AS angular FROM trigpoint.adjusted_lines(%(id)s)")
+    _tabulate_blunders(page, blunders)
     _tabulate_stations(page, summary, stations)
+    _tabulate_statistics(page)
     _tabulate_observations(page, summary, observations)
-    _tabulate_blunders(page)
+    _tabulate_lines(page, summary, lines)
     _tabulate_parameters(page, summary)
     _add_robustness(page)
-    _draw(page, stations, observations)
+    _draw(page, stations, observations, lines, likeliest)
     page.find_omissions()
     page.find_warnings()
     tests = [w for row in observations if (w := row["normalised_residual"]) is not None]
@@ -65,12 +70,18 @@ def _judge_fit(page: Page, summary: Row) -> None:
         page.find("fail", "global_low", **summary)
 
 
-def _judge_suspects(page: Page, summary: Row, observations: list[Row]) -> None:
-    count = summary["suspects"]
+def _judge_suspects(
+    page: Page, summary: Row, observations: list[Row], blunders: list[Row]
+) -> Row | None:
+    """Returns the likeliest blunder: the first that a search found, or else the worst suspect."""
+    count, found = summary["suspects"], next(iter(blunders), None)
+    if blunders:
+        names = dict.fromkeys(_name(page, row) for row in blunders)
+        page.find("fail", "blunders", names=page.words.some_of(names))
     if count == 0:
         page.find("pass", "no_suspects", **summary)
     if not count:
-        return
+        return found
     worst = observations[0]
     tests = sum(row["normalised_residual"] is not None for row in observations)
     tests += sum(row["vector_test"] is not None for row in observations) // 3
@@ -86,6 +97,7 @@ def _judge_suspects(page: Page, summary: Row, observations: list[Row]) -> None:
         error=f"{worst['estimated_error']:+,.1f}\u00a0{_SMALL_UNITS[worst['unit']]}",
         adjustment_id=summary["adjustment_id"],
     )
+    return found or (None if by_chance else worst)
 
 
 def _judge_checks(page: Page, summary: Row, observations: list[Row]) -> None:
@@ -151,11 +163,22 @@ def _sights(observations: Iterable[Row]) -> Iterator[tuple[str, str]]:
             yield row["from_station"], row["backsight"]
 
 
-def _draw(page: Page, stations: list[Row], observations: list[Row]) -> None:
+def _draw(
+    page: Page,
+    stations: list[Row],
+    observations: list[Row],
+    lines: list[Row],
+    likeliest: Row | None,
+) -> None:
     chart = page.map
     chart.lines("observations", _sights(observations), GREY, 0.8)
     chart.lines("unchecked", _sights(r for r in observations if not r["checked"]), AMBER, 2, True)
     chart.lines("suspects", _sights(row for row in observations if row["marked"]), RED, 2.4)
+    if likeliest:
+        chart.lines("likeliest", _sights([likeliest]), MAGENTA, 5, name=_name(page, likeliest))
+    relative = ("from_station", "semi_major_95", "semi_minor_95", "major_azimuth", "to_station")
+    ellipses = ([row[key] for key in relative] for row in lines)
+    chart.ellipses("relative_ellipses", ellipses, colour=GREEN, on=False)
     keys = ("station", "semi_major_95", "semi_minor_95", "azimuth")
     chart.ellipses("ellipses", (tuple(row[key] for key in keys) for row in stations))
     shifts = [
@@ -230,17 +253,56 @@ def _tabulate_observations(page: Page, summary: Row, observations: list[Row]) ->
     )
 
 
-def _tabulate_blunders(page: Page) -> None:
-    rows = page.read(
+def _tabulate_statistics(page: Page) -> None:
+    rows = page.read("SELECT * FROM trigpoint.observation_statistics(%(id)s)")
+    sizes = ("rms_sigma", "rms_residual", "max_residual")
+    for row in rows:
+        row |= {key: row[key] and row[key] * 1000 for key in sizes if row["unit"] == "m"}
+        row["marked"] = row["suspects"]
+    for key, named in (("kind_statistics", False), ("instrument_statistics", True)):
+        page.table(
+            key,
+            [row for row in rows if (row["instrument"] is not None) == named],
+            Column("instrument"),
+            Column("kind", show=page.words.term),
+            Column("observations", 0),
+            Column("unit", show=_SMALL_UNITS.__getitem__),
+            *(Column(size, 1) for size in sizes),
+            Column("max_normalised", 2),
+            Column("redundancy", 1),
+            Column("sigma0", 2),
+            Column("suspects", 0),
+        )
+
+
+def _tabulate_lines(page: Page, summary: Row, lines: list[Row]) -> None:
+    on_grid = all(row["on_grid"] for row in lines)
+    page.table(
+        "adjusted_lines",
+        lines,
+        *map(Column, ("from_station", "to_station")),
+        Column("azimuth", 6, angle_if="angular"),
+        Column("sigma_azimuth", 1, "″", heading="sigma"),
+        Column("distance", 4, "m"),
+        Column("sigma_distance", 1, "mm", 1000, heading="sigma"),
+        *map(millimetres, ("semi_major_95", "semi_minor_95")),
+        Column("major_azimuth", 1, "°"),
+        surface=page.words("page.on_grid" if on_grid else "page.on_ellipsoid"),
+        scaling=_scaling(page, summary),
+    )
+
+
+def _read_blunders(page: Page) -> list[Row]:
+    return page.read(
         f"""SELECT method, rank, observation_id, nullif(component, 'value') AS component, kind,
                 from_station, to_station, backsight, unit, statistic,
                 estimated_error * CASE unit WHEN 'm' THEN 1000 ELSE 1 END AS estimated_error,
                 nullif(array_to_string(inseparable_from, ', ', '?'), '') AS inseparable_from
             FROM trigpoint.blunder {_OWN} ORDER BY method DESC, rank, component"""
     )
-    if rows:
-        names = dict.fromkeys(_name(page, row) for row in rows)
-        page.find("fail", "blunders", names=page.words.some_of(names))
+
+
+def _tabulate_blunders(page: Page, rows: list[Row]) -> None:
     page.table(
         "blunders",
         rows,

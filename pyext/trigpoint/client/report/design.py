@@ -2,7 +2,8 @@
 
 from trigpoint.client.output import Row
 from trigpoint.client.report.map import GREEN, GREY, INK, RED
-from trigpoint.client.report.page import Column, Page
+from trigpoint.client.report.page import Page
+from trigpoint.client.report.tables import Column
 
 _OWN = "WHERE design_id = %(id)s"
 _LINES = f"""
@@ -27,6 +28,7 @@ def fill(page: Page) -> None:
     page.figure("lines", "{lines_before:,} → {lines_after:,}".format(**summary))
     page.figure("cost", "{cost_before:,.10g} → {cost_after:,.10g}".format(**summary))
     _draw(page, summary, lines)
+    _draw_criteria(page, lines, criteria)
     _tabulate(page, criteria, lines)
 
 
@@ -66,6 +68,39 @@ def _draw(page: Page, summary: Row, lines: list[Row]) -> None:
         own = ((r["from_station"], r["to_station"]) for r in lines if r["action"] == action)
         chart.lines(action, own, colour, width, dashed=action == "drop")
     chart.points("stations", chart.index, INK)
+
+
+def _draw_criteria(page: Page, lines: list[Row], criteria: list[Row]) -> None:
+    """Each criterion over the existing plan and the new one, to one scale (Cho and others 2010)."""
+    stations = page.read(f"SELECT * FROM trigpoint.design_station {_OWN}")
+    plans = [plan for plan in ("before", "after") if any(row["plan"] == plan for row in stations)]
+    for criterion in criteria:
+        name = criterion["criterion"]
+        key = "semi_major_95" if name == "ellipse" else name
+        known = [row for row in stations if row.get(key)]
+        if not known:
+            continue
+        sizes, charts = [row[key] for row in known], []
+        for plan in plans:
+            chart, own = page.map.blank(), [row for row in known if row["plan"] == plan]
+            gone = "add" if plan == "before" else "drop"
+            ends = ((r["from_station"], r["to_station"]) for r in lines if r["action"] != gone)
+            chart.lines(plan, ends, GREY, 0.8, dashed=plan == "before")
+            label = {"of": page.words.term(name)}
+            if criterion["unit"] == "ppm":
+                shades = (([row["station"]], row[key], False) for row in own)
+                chart.shades("criterion", shades, top=float(f"{max(sizes):.2g}"), **label)
+            else:
+                minor = "semi_minor_95" if name == "ellipse" else key
+                ellipses = ((row["station"], row[key], row[minor], row["azimuth"]) for row in own)
+                chart.ellipses(
+                    "criterion", ellipses, factor=chart.exaggeration(sizes, 0.45), **label
+                )
+            unit, factor = ("mm", 1000) if criterion["unit"] == "m" else ("ppm", 1)
+            figures = {m: factor * (criterion[f"{m}_{plan}"] or 0) for m in ("mean", "worst")}
+            chart.notes.append(page.words("map.criterion", unit=unit, **figures))
+            charts.append(chart)
+        page.panel("criterion", *charts, of=page.words.term(name))
 
 
 def _tabulate(page: Page, criteria: list[Row], lines: list[Row]) -> None:

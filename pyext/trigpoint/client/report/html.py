@@ -2,7 +2,6 @@
 
 import base64
 import hashlib
-import json
 from datetime import datetime
 
 import jinja2
@@ -12,6 +11,10 @@ from trigpoint import __version__
 from trigpoint.client.report import histogram
 from trigpoint.client.report.page import Page
 from trigpoint.client.report.words import asset
+
+_PRINTED_ROWS = 1000
+_PRINTED_WHOLE = ("convert", "check_survey", "station_records", "traverse", "traverse_network")
+"""Forms that are filed."""
 
 
 def render(page: Page) -> str:
@@ -25,7 +28,6 @@ def render(page: Page) -> str:
         "allow_nan": False,
         "separators": (",", ":"),
     }
-    environment.filters["setting"] = _setting
     environment.filters["moment"] = lambda moment: f"{moment:%Y-%m-%d %H:%M %z}"
     script_words = {
         key.removeprefix("script."): text
@@ -36,7 +38,13 @@ def render(page: Page) -> str:
         page=page,
         t=page.words,
         plot={"width": histogram.WIDTH, "height": histogram.HEIGHT},
-        data={"map": page.map.data(), "tables": page.tables, "words": script_words},
+        data={
+            "map": page.map.data(),
+            "panels": [chart.data() for panel in page.panels for chart in panel["charts"]],
+            "tables": page.tables,
+            "printed": None if page.kind in _PRINTED_WHOLE else _PRINTED_ROWS,
+            "words": script_words,
+        },
         style=Markup(style),
         script=Markup(script),
         # The browser then runs this script alone, and fetches nothing.
@@ -48,8 +56,3 @@ def render(page: Page) -> str:
 
 def _digest(text: str) -> str:
     return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
-
-
-def _setting(value: object) -> str:
-    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-    return text if len(text) <= 400 else f"{text[:400]}…"

@@ -30,6 +30,7 @@ function circle(pen, x, y, radius) {
 
 const SHAPES = {
   points(pen, layer, at) {
+    if (layer.symbol === "none") return;
     const r = { dot: at.dot, square: at.dot * 1.1, triangle: 6.5, ring: at.dot * 2.4 }[layer.symbol];
     const hollow = layer.symbol === "ring" || layer.symbol === "triangle";
     pen.lineWidth = Math.min(1.8, r / 2.5);
@@ -54,14 +55,27 @@ const SHAPES = {
     }, () => pen.stroke());
   },
 
+  // Each item is the east and north of its corners in turn, in metres.
+  outlines(pen, layer, at) {
+    pen.lineWidth = layer.dashed ? 1.2 : 0.7;
+    pen.setLineDash(layer.dashed ? [6, 4] : []);
+    inBatches(pen, layer.items, (ring) => {
+      for (let k = 0; k < ring.length; k += 2) {
+        pen[k ? "lineTo" : "moveTo"](at.origin[0] + ring[k] * at.scale, at.origin[1] - ring[k + 1] * at.scale);
+      }
+    }, () => pen.stroke());
+  },
+
+  // One that names a second station lies midway between the two.
   ellipses(pen, layer, at) {
     const size = at.scale * layer.factor;
     const seen = layer.items.filter(([station, major]) => isNear(at, station, major * size));
     const few = seen.length < 2000;
     pen.lineWidth = few ? 1.2 : 0.5;
     pen.fillStyle = `${layer.colour}22`;
-    inBatches(pen, seen, ([station, major, minor, azimuth]) => {
-      const turn = ((azimuth - 90) * Math.PI) / 180, x = at.x[station], y = at.y[station];
+    inBatches(pen, seen, ([station, major, minor, azimuth, other = station]) => {
+      const turn = ((azimuth - 90) * Math.PI) / 180;
+      const x = (at.x[station] + at.x[other]) / 2, y = (at.y[station] + at.y[other]) / 2;
       pen.moveTo(x + major * size * Math.cos(turn), y + major * size * Math.sin(turn));
       pen.ellipse(x, y, major * size, minor * size, turn, 0, 2 * Math.PI);
     }, () => { if (few) pen.fill(); pen.stroke(); });
@@ -106,8 +120,8 @@ function drawLayer(pen, layer, at) {
 function swatch(layer) {
   const canvas = element("canvas", { width: 78, height: 48 }), pen = canvas.getContext("2d");
   const shade = layer.shape === "shades" && layer.items[0].length > 3 ? [1, 2, 3] : [0];
-  const item = { points: 0, lines: [1, 2], ellipses: [0, 10, 5, 70], arrows: [1, 22, 90], shades: [layer.top / 2, 0, ...shade] };
-  const at = { x: [13, 2, 24, 13], y: [8, 8, 8, 0], width: 26, height: 16, scale: 1, dot: layer.shape === "shades" ? 1.7 : 2.8 };
+  const item = { points: 0, lines: [1, 2], outlines: [3, -3, 23, -3, 23, -13, 3, -13, 3, -3], ellipses: [0, 10, 5, 70], arrows: [1, 22, 90], shades: [layer.top / 2, 0, ...shade] };
+  const at = { x: [13, 2, 24, 13], y: [8, 8, 8, 0], origin: [0, 0], width: 26, height: 16, scale: 1, dot: layer.shape === "shades" ? 1.7 : 2.8 };
   if (layer.symbol === "triangle") at.y[0] = 10;
   if (shade.length > 1) at.y = [8, 15, 15, 1];
   pen.scale(3, 3);

@@ -1,15 +1,19 @@
 const MOST_NAMES = 250;
 
 class NetworkMap {
-  constructor(canvas, { names, east, north, layers }) {
+  // A panel is a picture: it cannot be moved, and its legend has no switches.
+  constructor(canvas, legend, { names, east, north, layers }, isPanel) {
     Object.assign(this, { canvas, names, east, north, layers });
     this.index = new Map(names.map((name, station) => [name, station]));
     this.pointers = new Map();
     this.measure();
     this.fit();
-    this.listen();
+    if (!isPanel) this.listen();
+    addEventListener("resize", () => this.resize());
+    addEventListener("beforeprint", () => this.draw(3));
     this.draw();
-    document.getElementById("legend").append(...[...layers].reverse().map((layer) => this.switchOf(layer)));
+    legend.append(...layers.filter((layer) => layer.symbol !== "none").reverse().map((layer) =>
+      isPanel ? element("li", {}, element("label", {}, swatch(layer), layer.label)) : this.switchOf(layer)));
   }
 
   measure() {
@@ -23,8 +27,10 @@ class NetworkMap {
       layer.items.map(([station, length, azimuth]) => [station, length * layer.factor, (azimuth * Math.PI) / 180]));
     // A gross error's arrow is left to run off the map.
     const [reach] = [this.east, this.north].map(span).map(([low, high]) => (high - low) / 4).sort((a, b) => b - a);
-    const [[left, right], [bottom, top]] = [[this.east, Math.sin], [this.north, Math.cos]].map(([axis, part]) =>
-      span(axis.concat(tips.map(([station, length, turn]) => axis[station] + Math.min(length, reach) * part(turn)))));
+    const corners = this.layers.filter((layer) => layer.shape === "outlines").flatMap((layer) => layer.items.flat());
+    const [[left, right], [bottom, top]] = [[this.east, Math.sin], [this.north, Math.cos]].map(([axis, part], which) =>
+      span(axis.concat(tips.map(([station, length, turn]) => axis[station] + Math.min(length, reach) * part(turn)),
+        corners.filter((_, at) => at % 2 === which))));
     const foot = Math.min(16 * scalesOf(this.layers.filter((layer) => layer.on), 1).length, this.height / 4);
     const metres = Math.max((right - left) / (0.86 * this.width), (top - bottom) / (0.88 * (this.height - foot)));
     this.whole = 1 / (metres || 1);
@@ -88,8 +94,6 @@ class NetworkMap {
     document.getElementById("zoom_in").addEventListener("click", () => this.zoom(2));
     document.getElementById("zoom_out").addEventListener("click", () => this.zoom(0.5));
     document.getElementById("fit").addEventListener("click", () => this.fit());
-    addEventListener("resize", () => this.resize());
-    addEventListener("beforeprint", () => this.draw(3));
   }
 
   resize() {
@@ -142,6 +146,7 @@ class NetworkMap {
     pen.textBaseline = "middle";
     const at = this.at = {
       width, height, scale: view.scale,
+      origin: [width / 2 - view.east * view.scale, height / 2 + view.north * view.scale],
       x: this.east.map((east) => width / 2 + (east - view.east) * view.scale),
       y: this.north.map((north) => height / 2 - (north - view.north) * view.scale),
     };
@@ -161,4 +166,7 @@ class NetworkMap {
   }
 }
 
-const networkMap = DATA.map.names.length ? new NetworkMap(document.querySelector(".sheet > canvas"), DATA.map) : null;
+const networkMap = DATA.map.names.length
+  ? new NetworkMap(document.querySelector(".sheet > canvas"), document.getElementById("legend"), DATA.map, false) : null;
+document.querySelectorAll(".panel figure").forEach((figure, at) =>
+  new NetworkMap(figure.querySelector("canvas"), figure.querySelector(".legend"), DATA.panels[at], true));

@@ -1,6 +1,8 @@
 """Lays stations on a plane, and gathers the layers that map.js draws on them."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,15 +21,17 @@ INK, GREY, RED, AMBER, GREEN, BLUE = (
     "#1b7f4b",
     "#1565c0",
 )
+MAGENTA = "#d500a0"
 SERIES = (BLUE, "#00897b", "#8e44ad", AMBER, "#6d4c41", "#ad1457")
 EARTH_RADIUS = 6_371_000.0
 
 
-def stereographic(longitude: Floats, latitude: Floats) -> tuple[Floats, Floats, Floats]:
-    """East, north, and the azimuth of true north, on a sphere about the points' middle."""
-    lon, lat = np.radians(longitude), np.radians(latitude)
-    lon = lon - np.arctan2(np.sin(lon).mean(), np.cos(lon).mean())
-    sin0, cos0 = np.sin(lat.mean()), np.cos(lat.mean())
+def stereographic(
+    longitude: Floats, latitude: Floats, middle: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """East, north, and the azimuth of true north, on a sphere about a longitude and latitude."""
+    lon, lat = np.radians(longitude - middle[0]), np.radians(latitude)
+    sin0, cos0 = np.sin(np.radians(middle[1])), np.cos(np.radians(middle[1]))
     sin, cos = np.sin(lat), np.cos(lat)
     scale = 2 * EARTH_RADIUS / np.maximum(1 + sin0 * sin + cos0 * cos * np.cos(lon), 1e-3)
     turn = -np.arctan2(np.sin(lon) * (sin + sin0), cos * cos0 + (1 + sin * sin0) * np.cos(lon))
@@ -42,7 +46,7 @@ class Map:
         self.words = words
         self.index: dict[str, int] = {}
         self.east = self.north = self.turn = np.zeros(0)
-        self.axes = USUAL
+        self.axes, self._middle = USUAL, np.zeros(2)
         self.layers: list[dict[str, Any]] = []
         self.notes: list[str] = []
 
@@ -57,12 +61,23 @@ class Map:
         if not placed:
             return
         x, y = (np.array([row[key] for row in placed.values()], float) for key in keys)
-        if on_grid:
-            points = axes.on_map(axes.metres(y - y.mean() + 1j * (x - x.mean())))
-            self.east, self.north, self.axes = points.imag, points.real, axes
-            self.turn = np.zeros(len(x))
-        else:
-            self.east, self.north, self.turn = stereographic(x, y)
+        middle = x.mean() if on_grid else np.angle(np.exp(1j * np.radians(x)).sum(), deg=True)
+        self._middle, self.axes = np.array([middle, y.mean()]), axes if on_grid else USUAL
+        self.east, self.north, self.turn = self._laid(x, y, bool(on_grid))
+
+    def _laid(self, x: Floats, y: Floats, on_grid: bool) -> tuple[Floats, Floats, Floats]:
+        if not on_grid:
+            return stereographic(x, y, self._middle)
+        points = self.axes.on_map(
+            self.axes.metres(y - self._middle[1] + 1j * (x - self._middle[0]))
+        )
+        return points.imag, points.real, np.zeros(len(x))
+
+    def blank(self) -> "Map":
+        """The same stations, with no layer."""
+        other = copy(self)
+        other.layers, other.notes = [], []
+        return other
 
     def note_unplaced(self, names: Iterable[str]) -> None:
         missing = [name for name in dict.fromkeys(names) if name not in self.index]
@@ -80,6 +95,7 @@ class Map:
         colour: str,
         width: float,
         dashed: bool = False,
+        **values: object,
     ) -> None:
         """A line whose ends are the same station is drawn as a ring."""
         pairs = {
@@ -87,17 +103,35 @@ class Map:
             for a, b in ends
             if a in self.index and b in self.index
         }
-        self._add("lines", key, sorted(pairs), colour=colour, width=width, dashed=dashed)
+        self._add("lines", key, sorted(pairs), colour=colour, width=width, dashed=dashed, **values)
 
-    def ellipses(self, key: str, rows: Iterable[tuple[str, float, float, float]]) -> None:
-        """Each row is a station, its semi-axes in metres, and the major axis's azimuth."""
+    def outlines(
+        self, key: str, rings: Iterable[Floats], colour: str, on_grid: bool, dashed: bool = False
+    ) -> None:
+        """Each ring has rows of x and y, in the system of the stations."""
+        if every := list(rings):
+            east, north, _ = self._laid(*np.vstack(every).T, on_grid)  # type: ignore[call-arg]
+            flat = np.column_stack([east, north]).round(2).ravel().tolist()
+            ends = np.cumsum([0, *(2 * len(ring) for ring in every)]).tolist()
+            items = [flat[start:end] for start, end in pairwise(ends)]
+            self._add("outlines", key, items, colour=colour, dashed=dashed)
+
+    def ellipses(self, key: str, rows: Iterable[Sequence[Any]], **style: Any) -> None:
+        """Each row is a station, its semi-axes in metres, the major axis's azimuth, and for a
+        relative ellipse the other station."""
         items = [
-            (at, _short(major), _short(minor), round((azimuth or 0) + self.turn[at], 1))
-            for name, major, minor, azimuth in rows
-            if (at := self.index.get(name)) is not None and major
+            (
+                at,
+                _short(major),
+                _short(minor),
+                round((azimuth or 0) + self.turn[at], 1),
+                *map(self.index.__getitem__, other),
+            )
+            for name, major, minor, azimuth, *other in rows
+            if (at := self.index.get(name)) is not None and major and self.index.keys() >= {*other}
         ]
         factor = self.exaggeration([item[1] for item in items], 0.3)
-        self._add("ellipses", key, items, colour=BLUE, factor=factor)
+        self._add("ellipses", key, items, **{"colour": BLUE, "factor": factor} | style)
 
     def arrows(self, key: str, rows: Iterable[tuple[str, float, float]], **style: Any) -> None:
         """Each row is a station, and the arrow's metres along the axes of north and east."""
@@ -112,7 +146,9 @@ class Map:
         ]
         self._add("arrows", key, items, **style)
 
-    def shades(self, key: str, rows: Iterable[tuple[Sequence[str], float, bool]], on: bool) -> None:
+    def shades(
+        self, key: str, rows: Iterable[tuple[Sequence[str], float, bool]], **style: Any
+    ) -> None:
         """Each row is one station or a triangle's three, its strain, and whether it is thin."""
         items = [
             (_short(strain), int(bool(thin)), *(self.index[name] for name in names))
@@ -121,7 +157,7 @@ class Map:
         ]
         sound = [item[0] for item in items if not item[1]] or [item[0] for item in items]
         top = float(f"{np.percentile(sound, 98):.2g}") if sound else 0
-        self._add("shades", key, items, colour=AMBER, top=top or 1, on=on)
+        self._add("shades", key, items, **{"colour": AMBER, "top": top or 1} | style)
 
     def exaggeration(self, sizes: Sequence[float], share: float) -> float:
         """A round factor that makes the larger of `sizes` that `share` of the stations' spacing."""

@@ -1,15 +1,19 @@
 """What a report says, apart from how it is laid out."""
 
+import json
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, Literal
 
 import psycopg
 
 from trigpoint.client.output import Row, fetch
 from trigpoint.client.report.histogram import Histogram
+from trigpoint.client.report.korean import in_korean
 from trigpoint.client.report.map import Map
+from trigpoint.client.report.tables import Column, Sheet
 from trigpoint.client.report.words import Words
 from trigpoint.geodesy.axes import USUAL, Axes
 from trigpoint.messages import Message, catalogue, value_names
@@ -17,6 +21,9 @@ from trigpoint.messages import Message, catalogue, value_names
 Level = Literal["fail", "check", "pass", "open"]
 """An open matter could not be checked, and does not sway the verdict."""
 LEVELS: tuple[Level, ...] = ("fail", "check", "pass")
+
+MOST_LISTED = 10_000
+"""Rows of a long table."""
 
 _SYSTEMS = """SELECT s.*, coalesce(srtext, '') AS wkt, coalesce(proj4text, '') AS proj
               FROM trigpoint.system s LEFT JOIN spatial_ref_sys USING (srid)"""
@@ -26,6 +33,7 @@ _SAID_ALREADY = (
     "warning.observations_left_out",
     "warning.system_not_unified",
     "warning.plan_unchecked",
+    "warning.common_outliers",
 )
 _WRONG_ORIGIN = (
     "warning.systems_disagree",
@@ -45,36 +53,47 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Column:
-    """A number is multiplied by `factor`, and shown to `digits` decimals."""
+class Heading:
+    """What the title and signature blocks say. What is left out is a blank to fill by hand."""
 
-    key: str
-    digits: int | None = None
-    unit: str = ""
-    factor: float = 1
-    signed: bool = False
-    heading: str | None = None
-    show: Callable[[Any], str] | None = None
-    angle_if: str | None = None
-    """The key that tells which rows hold degrees, to be shown with minutes and seconds."""
+    title: str | None = None
+    office: str | None = None
+    surveyor: str | None = None
+    checker: str | None = None
 
 
-def millimetres(key: str, signed: bool = False) -> Column:
-    return Column(key, 1, "mm", 1000, signed)
+@dataclass(frozen=True)
+class Card:
+    """A sheet of its own: labelled fields, empty frames, and a small table."""
+
+    title: str
+    fields: Sequence[tuple[str, str]]
+    frames: Sequence[str]
+    headings: Sequence[str]
+    lines: Sequence[Sequence[str]]
 
 
 class Page:
+    """`result` is a row of trigpoint.result. Its id is None for a page that shows no result."""
+
     def __init__(
         self, connection: psycopg.Connection, result: Row, words: Words, description: str | None
     ):
         self.connection, self.result, self.words = connection, result, words
         self.description = description
+        self.kind: str = result["task"]
+        self.heading = Heading()
         self.findings: list[Finding] = []
         self.not_checked: list[Finding] = []
         self.figures: list[tuple[str, str]] = []
         self.tables: list[dict[str, Any]] = []
+        self.sheets: list[Sheet] = []
+        self.limits: list[Row] = []
         self.map = Map(words)
+        self.panels: list[dict[str, Any]] = []
+        self.cards: list[Card] = []
         self.histogram: Histogram | None = None
+        self.more_settings: Row = {}
         self.systems = {row["system"]: row for row in fetch(connection, _SYSTEMS)}
         self._messages = {
             row["text"]: Message(row["code"], **row["named_values"])
@@ -83,18 +102,56 @@ class Page:
 
     @property
     def verdict(self) -> Level:
-        return min((finding.level for finding in self.findings), key=LEVELS.index)
+        return min((f.level for f in self.findings), key=LEVELS.index, default="check")
 
     @property
     def ranked_findings(self) -> list[Finding]:
         return sorted(self.findings, key=lambda finding: LEVELS.index(finding.level))
+
+    @property
+    def title(self) -> str:
+        return self.words(f"title.{self.kind}")
+
+    @property
+    def title_block(self) -> list[tuple[str, str]]:
+        result = self.result
+        own = {"office": self.heading.office or "", "network": result["network"]}
+        if result["id"] is not None:
+            own["result_id"] = str(result["id"])
+            own["computed"] = f"{result['created_at']:%Y-%m-%d %H:%M %z} · {result['created_by']}"
+        return [(self.words(f"page.{key}"), text) for key, text in own.items()]
+
+    @property
+    def settings(self) -> list[tuple[str, str]]:
+        given = self.result["settings"] | self.result["arguments"] | self.more_settings
+        return [
+            (self.words.setting(name), self._setting(name, value))
+            for name, value in sorted(given.items())
+            if name not in ("network", "options") and value not in (None, [], {})
+        ] + [(self.words("page.release"), self.result["release"])]
+
+    def _setting(self, name: str, value: object) -> str:
+        def korean(value: object) -> str:
+            if isinstance(value, dict):
+                return ", ".join(f"{self.words.term(k)} {korean(v)}" for k, v in value.items())
+            if isinstance(value, list):
+                return ", ".join(map(korean, value))
+            if isinstance(value, bool) or name == "area":
+                return self.words("page.true" if value else "page.false")
+            if "system" in name:
+                return self.system_name(str(value))
+            return self.set_name(str(value)) if "set" in name else self.words.choice(name, value)
+
+        text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+        text = korean(value) if self.words.language == "ko" else text
+        return text if len(text) <= 400 else f"{text[:400]}…"
 
     def read(self, query: str, **values: object) -> list[Row]:
         """Rows of a query, in which %(id)s and %(network)s are the result's."""
         own = {"id": self.result["id"], "network": self.result["network"]}
         return fetch(self.connection, query, own | values)
 
-    def given_places(self, system: str) -> list[Row]:
+    def given_places(self, system: str, set_name: str | None = None) -> list[Row]:
         """Where the register puts the stations, for results that do not place them."""
         return self.read(
             """SELECT s.station, c.north, c.east, ST_X(s.geom) AS map_x, ST_Y(s.geom) AS map_y
@@ -103,12 +160,24 @@ class Page:
                        = (s.network, s.station, %(system)s, %(set_name)s)
                WHERE s.network = %(network)s ORDER BY s.station""",
             system=system,
-            set_name=self.result["settings"].get("set_name", "registered"),
+            set_name=set_name or self.result["settings"].get("set_name", "registered"),
         )
 
     def system_name(self, system: str) -> str:
         korean = self.systems.get(system, {}).get("korean_name")
-        return str(korean) if korean and self.words.language == "ko" else system
+        if self.words.language != "ko":
+            return system
+        return str(korean or (self.words.term(system) if system == "local" else system))
+
+    def set_name(self, name: str) -> str:
+        return self.words.text.get(f"set.{name}", name)
+
+    def area_kind(self, map_scale: int | None) -> str:
+        return (
+            self.words("page.graphical", scale=map_scale)
+            if map_scale
+            else self.words("page.numerical")
+        )
 
     def axes(self, system: str) -> Axes:
         row = self.systems.get(system)
@@ -123,7 +192,10 @@ class Page:
         return self._messages.get(stored) or Message("error.other", text=stored)
 
     def say(self, stored: str) -> str:
-        return self.coded(stored).text(self.words.language)
+        return self._text(self.coded(stored))
+
+    def _text(self, message: Message) -> str:
+        return in_korean(message, self.system_name) if self.words.language == "ko" else str(message)
 
     def find(self, level: Level, topic: str, /, **values: object) -> None:
         """Add the catalogue's finding of that name, with those of `values` that it speaks of."""
@@ -133,10 +205,9 @@ class Page:
         self._add(level, topic, finding, *remedy)
 
     def _add(self, level: Level, topic: str, said: Message, remedy: Message | None = None) -> None:
-        language = self.words.language
-        advice = remedy.text(language) if remedy else None
+        advice = self._text(remedy) if remedy else None
         (self.not_checked if level == "open" else self.findings).append(
-            Finding(level, topic, said.text(language), advice, said.code, said.values)
+            Finding(level, topic, self._text(said), advice, said.code, said.values)
         )
 
     def figure(self, key: str, value: object, style: str = ",", unit: str = "") -> None:
@@ -146,7 +217,22 @@ class Page:
 
     def find_staleness(self, stale: bool) -> None:
         if stale:
-            self.find("fail", "stale", task=self.result["task"])
+            made = {"published": "enter_transformation", "chained": "chain_transformations"}
+            task = "traverse_network" if self.kind == "traverse_network" else self.result["task"]
+            self.find("fail", "stale", task=made.get(self.result["arguments"].get("method"), task))
+
+    def find_checks(self) -> None:
+        for message in self._messages.values():
+            if message.code == "check.projected":
+                self._add("pass", "projected", message)
+
+    def find_beyond_on_distance(self, sound: Sequence[Row]) -> None:
+        """Say why some points are within their tolerance though their distance is not."""
+        if over := [row for row in sound if row["distance"] > row["tolerance"] + 1e-6]:
+            names = (f"{row['station']} ({row['distance']:.3f} m)" for row in over)
+            self.find(
+                "check", "beyond_on_distance", count=len(over), names=self.words.some_of(names)
+            )
 
     def find_warnings(self) -> None:
         for warning in self.result["warnings"] or ():
@@ -185,42 +271,90 @@ class Page:
         reason_column = Column("reason", show=self.say)
         self.table("omissions", rows, Column("station"), Column("observation_id", 0), reason_column)
 
+    def cite_own_limits(self) -> None:
+        """Those that the result was judged by."""
+        self.limits += self.read("SELECT * FROM trigpoint.applied_limit WHERE result_id = %(id)s")
+
+    def rule_limit(self, name: str) -> float:
+        """A figure that the page itself applies, and so cites."""
+        return self._cite(name, "SELECT * FROM trigpoint._limit(%(name)s)") or 0
+
+    def class_limit(self, name: str) -> float | None:
+        return self._cite(
+            name,
+            """SELECT class AS name, tolerance AS value, 'm' AS unit, article, edition, verified
+               FROM trigpoint.station_class WHERE class = %(name)s""",
+        )
+
+    def _cite(self, name: str, query: str) -> float | None:
+        rows = self.read(query, name=name)
+        self.limits += [row for row in rows if all(old["name"] != name for old in self.limits)]
+        return float(rows[0]["value"]) if rows else None
+
+    def finish(self) -> None:
+        """Add the limits that have been cited, once all else is said."""
+
+        def label(name: str) -> str:
+            return self.words.text.get(f"limit.{name}", name)
+
+        if doubtful := [label(row["name"]) for row in self.limits if not row["verified"]]:
+            self.find("open", "unverified", names="; ".join(doubtful))
+        self.table(
+            "limits",
+            [row | {"value": f"{row['value']:g} {row['unit']}".strip()} for row in self.limits],
+            Column("name", heading="limit_name", show=label),
+            *map(Column, ("value", "article", "edition")),
+            Column(
+                "verified", show=lambda yes: self.words.term("verified" if yes else "unverified")
+            ),
+        )
+
+    def panel(self, key: str, *charts: Map, **values: object) -> None:
+        """A further map, or the two of a plan before and after."""
+        if all(chart.index for chart in charts):
+            title = self.words(f"panel.{key}", **values)
+            self.panels.append({"title": title, "charts": charts})
+
     def table(self, key: str, rows: Sequence[Row], *columns: Column, **values: object) -> None:
         """Add a table, less its empty columns. A row whose "marked" is true stands out."""
+        self._add_table(key, rows, lambda: rows, len(rows), columns, values)
+
+    def long_table(
+        self, key: str, rows: Callable[[], Iterable[Row]], count: int, *columns: Column
+    ) -> None:
+        """The page holds its first rows, and a workbook all."""
+        self._add_table(key, list(islice(rows(), MOST_LISTED)), rows, count, columns, {})
+
+    def sheet(self, key: str, rows: Callable[[], Iterable[Row]], *columns: Column) -> None:
+        """A table for the workbook alone."""
+        headings = [
+            self.words(f"column.{c.heading or c.key}") + (f" ({c.unit})" if c.unit else "")
+            for c in columns
+        ]
+        self.sheets.append(Sheet(self.words(f"table.{key}"), headings, columns, rows))
+
+    def _add_table(
+        self,
+        key: str,
+        rows: Sequence[Row],
+        whole: Callable[[], Iterable[Row]],
+        count: int,
+        columns: Sequence[Column],
+        values: Row,
+    ) -> None:
         if not rows:
             return
-        has_note = f"note.{key}" in self.words.text
+        notes = [self.words(f"note.{key}", **values)] if f"note.{key}" in self.words.text else []
+        notes += [self.words("page.cut", shown=len(rows), count=count)] * (count > len(rows))
         filled = [c for c in columns if any(row[c.key] is not None for row in rows)]
+        self.sheet(key, whole, *filled)
         self.tables.append(
             {
                 "key": key,
                 "title": self.words(f"table.{key}"),
-                "note": self.words(f"note.{key}", **values) if has_note else None,
+                "note": " ".join(notes).strip() or None,
                 "count": len(rows),
-                "columns": [self._column(column, rows) for column in filled],
+                "columns": [column.data(rows, self.words) for column in filled],
                 "marked": [index for index, row in enumerate(rows) if row.get("marked")],
             }
         )
-
-    def _column(self, column: Column, rows: Sequence[Row]) -> dict[str, Any]:
-        cells = [row[column.key] for row in rows]
-        if column.show is not None:
-            shown = {cell: column.show(cell) for cell in set(cells) if cell is not None}
-            cells = [shown.get(cell) for cell in cells]
-        elif column.digits is not None:
-            kept = [
-                8 if column.angle_if and row[column.angle_if] else column.digits for row in rows
-            ]
-            cells = [
-                None if cell is None else round(cell * column.factor, digits or None)
-                for cell, digits in zip(cells, kept, strict=True)
-            ]
-        return {
-            "key": column.key,
-            "heading": self.words(f"column.{column.heading or column.key}"),
-            "unit": column.unit,
-            "digits": column.digits,
-            "signed": column.signed,
-            "angles": column.angle_if and [int(row[column.angle_if]) for row in rows],
-            "cells": cells,
-        }

@@ -1,4 +1,4 @@
-const PAGE_ROWS = 30, PRINTED_ROWS = 1000;
+const PAGE_ROWS = 30, PRINTED_ROWS = DATA.printed ?? Infinity;
 const COLLATOR = new Intl.Collator(document.documentElement.lang, { numeric: true });
 
 function angleText(degrees) {

@@ -5,13 +5,15 @@ from itertools import cycle
 from trigpoint.client.output import Row
 from trigpoint.client.report.histogram import histogram
 from trigpoint.client.report.map import INK, RED, SERIES
-from trigpoint.client.report.page import Column, Page, millimetres
+from trigpoint.client.report.page import Page
+from trigpoint.client.report.tables import Column, millimetres
 
 _OWN = "WHERE unification_id = %(id)s"
 # Each old origin is turned its own way, so an arrow takes its direction from the globe.
 _DISCREPANCIES = f"""
     SELECT system, station, registered_north, registered_east, d_north, d_east, distance, tolerance,
-        stable, NOT stable AS marked, coalesce(distance * cos(a), 0) AS true_north,
+        limit_on, stable, NOT stable AS marked,
+        coalesce(distance * cos(a), 0) AS true_north,
         coalesce(distance * sin(a), 0) AS true_east
     FROM trigpoint.discrepancy,
         ST_Azimuth(ST_StartPoint(geom)::geography, ST_EndPoint(geom)::geography) a
@@ -26,11 +28,13 @@ def fill(page: Page) -> None:
                 ST_X(geom) AS map_x, ST_Y(geom) AS map_y
             FROM trigpoint.unified_coordinate {_OWN} ORDER BY system, station"""
     )
+    page.cite_own_limits()
     page.find_staleness(systems[0]["stale"])
     _judge(page, systems, discrepancies)
     _draw(page, systems, discrepancies, coordinates)
     page.figure("systems", ", ".join(page.system_name(row["system"]) for row in systems))
     page.figure("stations", len({row["station"] for row in coordinates}))
+    page.figure("limit_on", page.words.term(f"on_{discrepancies[0]['limit_on']}"))
     page.figure("compared", len(discrepancies))
     page.figure("unstable", sum(row["marked"] for row in discrepancies))
     page.figure("largest_discrepancy", discrepancies[0]["distance"], ".3f", " m")
@@ -63,6 +67,7 @@ def _judge(page: Page, systems: list[Row], discrepancies: list[Row]) -> None:
         page.find("fail", "unstable", count=count, names="\n".join(unstable))
     else:
         page.find("pass", "all_stable")
+    page.find_beyond_on_distance([row for row in discrepancies if row["stable"]])
     page.find("pass", "unified", systems="; ".join(delivered))
 
 
@@ -111,6 +116,7 @@ def _tabulate(
         Column(
             "stable", heading="state", show=lambda s: page.words.term("stable" if s else "unstable")
         ),
+        on=page.words.term(f"on_{discrepancies[0]['limit_on']}"),
     )
     page.table(
         "differences",

@@ -16,9 +16,12 @@ def asset(name: str) -> str:
 class Words:
     def __init__(self, language: str):
         self.language = language
+        groups = tomllib.loads(asset("words.toml"))
+        # In English, settings keep the names by which they are given.
+        self._settings, self._choices = groups.pop("setting"), groups.pop("choice")
         self.text: dict[str, str] = {
             f"{group}.{key}": pair[LANGUAGES.index(language)]
-            for group, entries in tomllib.loads(asset("words.toml")).items()
+            for group, entries in groups.items()
             for key, pair in entries.items()
         }
 
@@ -29,7 +32,17 @@ class Words:
         """One of the views' fixed words, such as a kind of observation."""
         return self.text.get(f"term.{value}", value.replace("_", " "))
 
-    def some_of(self, names: Iterable[str]) -> str:
+    def setting(self, name: str) -> str:
+        return str(self._settings.get(name, name)) if self.language == "ko" else name
+
+    def choice(self, name: str, value: object) -> str:
+        """The value of a setting, where that is one of some fixed words."""
+        prefix = self._choices.get(name)
+        keys = () if prefix is None else (f"term.{prefix}{value}", f"term.{value}")
+        return next((self.text[key] for key in keys if key in self.text), str(value))
+
+    def some_of(self, names: Iterable[str], count: int | None = None) -> str:
+        """`count` is their number, if they are not all given."""
         every = list(names)
-        listed, more = ", ".join(every[:_MOST_NAMED]), len(every) - _MOST_NAMED
+        listed, more = ", ".join(every[:_MOST_NAMED]), (count or len(every)) - _MOST_NAMED
         return self("page.and_more", names=listed, count=more) if more > 0 else listed

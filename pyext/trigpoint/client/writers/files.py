@@ -4,7 +4,7 @@ import errno
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -12,8 +12,11 @@ from trigpoint.errors import InvalidInputError
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Gives a path to write to, which becomes `path` if the block ends well."""
+def replacing(path: Path, companions: Sequence[str] = ()) -> Iterator[Path]:
+    """Gives a path to write to, which becomes `path` if the block ends well.
+
+    Files of the same name with the extensions `companions` follow it, or else are removed.
+    """
     target = path.resolve()
     if path.exists() and not target.is_file():
         raise InvalidInputError(f'"{path}" is not an ordinary file', hint="Name a file to write.")
@@ -23,10 +26,19 @@ def replacing(path: Path) -> Iterator[Path]:
         with tempfile.TemporaryDirectory(prefix=".trigpoint-", dir=target.parent) as folder:
             draft = Path(folder, target.name)
             yield draft
-            with draft.open("rb+") as file:
-                os.fsync(file.fileno())
+            for made in Path(folder).iterdir():
+                with made.open("rb+") as file:
+                    os.fsync(file.fileno())
             if target.exists():
                 shutil.copymode(target, draft)
+            for suffix in companions:
+                for spelling in (suffix, suffix.upper()):
+                    target.with_suffix(spelling).unlink(missing_ok=True)
+                if draft.with_suffix(suffix).exists():
+                    draft.with_suffix(suffix).replace(target.with_suffix(suffix))
             draft.replace(target)
     except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
+        # An error that names another file keeps its name.
+        if error.filename is None or ".trigpoint-" in str(error.filename):
+            raise OSError(error.errno, error.strerror, str(path)) from None
+        raise

@@ -150,6 +150,9 @@ def _map_layer(project: _Project, layer: Layer, table: Table) -> Element:
     shape = None if editable else table.shape
     root = Element("maplayer", type="vector", readOnly=str(int(not editable)))
     root.set("geometry", _GEOMETRIES[shape] if shape else "No geometry")
+    if not editable:
+        # A watch's job sends this message when it ends.
+        root.attrib |= {"refreshOnNotifyEnabled": "1", "refreshOnNotifyMessage": "trigpoint"}
     root.set("labelsEnabled", str(int(layer.named)))
     _add_texts(
         root,

@@ -37,7 +37,8 @@ def _registered(station: str) -> str:
 
 _POINT = "ST_MakePoint(t.east, t.north)"
 _LEG = """(SELECT ST_MakeLine(ST_MakePoint(east, north) ORDER BY sequence)
-    FROM trigpoint.traverse_station p WHERE (p.traverse_id, p.method) = (t.traverse_id, t.method)
+    FROM trigpoint.traverse_station p
+    WHERE (p.traverse_id, p.line, p.method) = (t.traverse_id, t.line, t.method)
         AND p.sequence IN (t.sequence, t.sequence + 1))"""
 _ELLIPSE = f"""(SELECT ST_Translate(ST_Rotate(ST_Scale(ST_Buffer(ST_MakePoint(0, 0), 1),
         t.semi_minor * t.exaggeration, t.semi_major * t.exaggeration), -radians(t.azimuth)),
@@ -93,7 +94,12 @@ def layers() -> list[Layer]:
     arrows = {"stable": ("stable", s.arrow(s.BLUE)), "unstable": ("NOT stable", s.arrow(s.RED))}
     sight = f"ST_MakeLine({_adjusted('from_station')}, {_adjusted('to_station')})"
     planned = f"ST_MakeLine({_registered('from_station')}, {_registered('to_station')})"
-    dot, by_least_squares = s.marker("circle", 1.6, s.INK), "method = 'least_squares'"
+    verdicts = {
+        "passed": ("passed", s.marker("circle", 2, s.GREEN)),
+        "failed": ("NOT passed", s.marker("circle", 3, s.RED)),
+        "not judged": ("passed IS NULL", s.marker("square", 2, s.AMBER)),
+    }
+    dot, usual = s.marker("circle", 1.6, s.INK), "method = trigpoint._usual_method(traverse_id)"
     return [
         Layer("coordinate", "Coordinates (editable)"),
         Layer("observation", "Observations (editable)"),
@@ -102,10 +108,11 @@ def layers() -> list[Layer]:
             "traverse_station",
             "Traverse stations",
             _plain(dot),
-            by_least_squares,
+            usual,
             _POINT,
             named=True,
         ),
+        Layer("check_point", "Checked points", s.renderer(verdicts), flat=_POINT),
         Layer("station", "Stations", _plain(dot), flat=_registered("station"), named=True),
         Layer("discrepancy", "Discrepancies, enlarged", s.renderer(arrows)),
         Layer("unified_coordinate", "Unified coordinates", _plain(dot), shown=False),
@@ -117,7 +124,7 @@ def layers() -> list[Layer]:
             _ELLIPSE,
         ),
         Layer("adjusted_observation", "Residuals and suspects", s.renderer(tests), flat=sight),
-        Layer("traverse_leg", "Traverse legs", _plain(s.line(s.INK, 0.4)), by_least_squares, _LEG),
+        Layer("traverse_leg", "Traverse legs", _plain(s.line(s.INK, 0.4)), usual, _LEG),
         Layer("design_line", "Design", s.renderer(actions), flat=planned),
         Layer(
             "station_strain", "Strain at stations", _strain(6), None, _adjusted("station"), False

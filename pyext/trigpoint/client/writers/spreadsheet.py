@@ -2,7 +2,8 @@
 
 import csv
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -68,20 +69,26 @@ def write_xlsx(connection: psycopg.Connection, tables: Sequence[Table], path: Pa
     """A sheet for each table, and one that gives each column's meaning and unit."""
     tables = list(map(_for_people, tables))
     meanings = [(f"{t.name}.{field.name}", field.meaning) for t in tables for field in t.fields]
-    options = {"constant_memory": True, "tmpdir": str(path.parent), "use_zip64": True}
-    try:
-        with xlsxwriter.Workbook(path, options) as book:
-            counts = [
-                _fill(book, t.name, [field.name for field in t.fields], t.rows(connection))
-                for t in tables
-            ]
-            _fill(book, "columns", ["column", "meaning"], meanings, width=45)
-    except xlsxwriter.exceptions.FileCreateError as error:
-        raise error.args[0] from None
+    with workbook(path) as book:
+        counts = [
+            fill_sheet(book, t.name, [field.name for field in t.fields], t.rows(connection))
+            for t in tables
+        ]
+        fill_sheet(book, "columns", ["column", "meaning"], meanings, width=45)
     return counts
 
 
-def _fill(
+@contextmanager
+def workbook(path: Path) -> Iterator[Any]:
+    options = {"constant_memory": True, "tmpdir": str(path.parent), "use_zip64": True}
+    try:
+        with xlsxwriter.Workbook(path, options) as book:
+            yield book
+    except xlsxwriter.exceptions.FileCreateError as error:
+        raise error.args[0] from None
+
+
+def fill_sheet(
     book: Any, name: str, headings: Sequence[str], rows: Iterable[Sequence[object]], width: int = 14
 ) -> int:
     sheet = book.add_worksheet(name[:31])

@@ -18,6 +18,7 @@ TASKS = {
     "design_id": ("design",),
     "transformation_id": ("fit_transformation",),
     "tie_id": ("tie_national",),
+    "check_id": ("check_survey",),
 }
 """The tasks whose results each id column names."""
 

@@ -1,0 +1,244 @@
+"""Shapefiles and GeoPackages, through GDAL."""
+
+import re
+import shutil
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyogrio
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from trigpoint.client.conversion.parcels import (
+    BATCH,
+    Layer,
+    Parcels,
+    free_name,
+    naming_column,
+    shapes_of,
+)
+from trigpoint.client.readers.layers import shapefile_encoding, shapefile_parts
+from trigpoint.errors import InvalidInputError, quoted, suggestion
+from trigpoint.messages import listed
+
+DRIVERS = {".shp": "ESRI Shapefile", ".gpkg": "GPKG"}
+BESIDE_SHAPEFILE = (".shx", ".dbf", ".prj", ".cpg", ".qpj", ".qix", ".sbn", ".sbx")
+
+_LOSS = re.compile("truncat|not successfully written|couldn't be converted|cannot be", re.I)
+_RENAMED = re.compile(r"laundered field name: '(.*)' to '(.*)'")
+_CODE_PAGES = {"cp949": "949", "utf-8": "UTF-8", "iso8859-1": "ISO-8859-1"}
+
+
+@dataclass(frozen=True)
+class _Origin:
+    driver: str
+    table: Path | None
+    """A Shapefile's .dbf, if the output can have it byte for byte."""
+    encoding: str | None
+    fid: str
+
+
+@contextmanager
+def _through_gdal(what: str, hint: str) -> Iterator[list[warnings.WarningMessage]]:
+    with warnings.catch_warnings(record=True, action="always") as said:
+        try:
+            yield said
+        except (
+            DataSourceError,
+            DataLayerError,
+            RuntimeError,
+            pa.ArrowException,
+            UnicodeError,
+        ) as error:
+            raise InvalidInputError(what, detail=str(error), hint=hint) from None
+
+
+def open_layer(
+    path: Path, name: str | None, encoding: str | None, id_column: str | None, output: str
+) -> Layer:
+    """`output` is the suffix of what will be written."""
+    driver, table, options = DRIVERS[path.suffix.lower()], None, {}
+    unreadable = (
+        f'"{path}" cannot be read as {"a GeoPackage" if driver == "GPKG" else "a Shapefile"}'
+    )
+    if driver != "GPKG":
+        parts = shapefile_parts(path)
+        if lacking := [suffix for suffix in (".dbf", ".shx") if suffix not in parts]:
+            raise InvalidInputError(
+                f'"{path}" has no {" or ".join(lacking)} file beside it',
+                hint="A Shapefile is several files of one name. Copy them all.",
+            )
+        encoding = shapefile_encoding(parts, encoding)
+        table = parts[".dbf"]
+        # Otherwise a PNU in a numeric field of 19 digits is read as a float.
+        options = {"encoding": encoding, "ADJUST_TYPE": "YES"}
+    with _through_gdal(unreadable, "Check that the file is whole, and opens in a GIS."):
+        _require_driver(path, driver, unreadable)
+        name = _choose_layer(path, name)
+        info = pyogrio.read_info(path, layer=name, force_feature_count=True, **options)
+        counts = _record_counts(path, table) if table else None
+        if output != ".shp" or (counts and counts[1]):
+            table = None
+        if table:
+            column = naming_column(info["fields"].tolist(), id_column)
+            options["columns"] = [column] if column else []  # type: ignore[assignment]
+        reading: dict[str, Any] = {
+            "layer": name,
+            "use_pyarrow": True,
+            "batch_size": BATCH,
+            **options,
+        }
+        with pyogrio.open_arrow(path, return_fids=driver == "GPKG", **reading) as (meta, reader):
+            geometry = meta["geometry_name"] or "wkb_geometry"
+            schema = reader.schema.remove(reader.schema.get_field_index(geometry))
+
+    def read() -> Iterator[Parcels]:
+        done = 0
+        with (
+            _through_gdal(unreadable, "Check that the file is whole, and opens in a GIS.") as said,
+            pyogrio.open_arrow(path, return_fids=driver == "GPKG", **reading) as (_, batches),
+        ):
+            heard = len(said)
+            for batch in batches:
+                if table is None:
+                    _refuse_loss(
+                        said[heard:],
+                        f'text of "{path}" is not valid {encoding}',
+                        "Give --encoding, or write a Shapefile, which keeps the bytes.",
+                    )
+                wkb = batch[geometry].to_numpy(zero_copy_only=False)
+                attributes = pa.Table.from_batches([batch]).drop_columns([geometry])
+                attributes.validate(full=True)
+                shapes, done = shapes_of(wkb, str(path), done), done + len(batch)
+                yield Parcels(attributes, shapes, done / max(info["features"], 1))
+                heard = len(said)
+        if counts and done != counts[0] - counts[1]:
+            raise InvalidInputError(
+                unreadable,
+                detail=f"It ends after {done:,} of {counts[0]:,} features.",
+                hint="Copy it again.",
+            )
+
+    kind = info["geometry_type"]
+    if driver != "GPKG":  # whose polygons and lines may have several parts
+        kind = re.sub("^(Polygon|LineString)", r"Multi\1", kind)
+    origin = _Origin(driver, table, encoding, info["fid_column"])
+    return Layer(name, schema, kind, info["crs"], read, origin, meta["geometry_name"] or "geom")
+
+
+def _require_driver(path: Path, driver: str, unreadable: str) -> None:
+    """GDAL goes by content, and some of its formats name other files and servers to read."""
+    with path.open("rb") as file:
+        start = file.read(16)
+    if not start.startswith(b"SQLite format 3\0" if driver == "GPKG" else b"\0\0\x27\x0a"):
+        raise InvalidInputError(unreadable, hint="Its content is not what its extension says.")
+
+
+def _choose_layer(path: Path, name: str | None) -> str:
+    names = [str(layer) for layer, kind in pyogrio.list_layers(path) if kind]
+    if name is not None and name not in names:
+        raise InvalidInputError(f'"{path}" has no layer "{name}"', hint=suggestion(name, names))
+    if name is None and len(names) != 1:
+        raise InvalidInputError(
+            f'"{path}" has {"the layers " + quoted(names) if names else "no layer of geometries"}',
+            hint="Name the parcels' layer with --layer.",
+        )
+    return name or names[0]
+
+
+def _record_counts(path: Path, table: Path) -> tuple[int, int]:
+    """All a Shapefile's records, and the deleted ones. GDAL would read on through damage."""
+    with path.open("rb") as file:
+        whole = int.from_bytes(file.read(28)[24:]) * 2 <= path.stat().st_size
+    shapes = (shapefile_parts(path)[".shx"].stat().st_size - 100) // 8
+    with table.open("rb") as file:
+        head = file.read(12)
+        count, start, width = (
+            int.from_bytes(head[a:b], "little") for a, b in ((4, 8), (8, 10), (10, 12))
+        )
+        if (
+            not whole
+            or count != shapes
+            or not width
+            or table.stat().st_size < start + count * width
+        ):
+            raise InvalidInputError(
+                f'"{path}" is cut short, or its .shp and .dbf do not belong together',
+                hint="Copy all its files again.",
+            )
+        file.seek(start)
+        blocks = iter(lambda: file.read(width * 1000), b"")
+        return count, sum(block[::width].count(b"*") for block in blocks)
+
+
+def _refuse_loss(said: list[warnings.WarningMessage], what: str, hint: str) -> None:
+    for warning in said:
+        if _LOSS.search(text := str(warning.message)) and not _RENAMED.search(text):
+            raise InvalidInputError(what, detail=text, hint=hint)
+
+
+def write_layer(
+    path: Path, layer: Layer, batches: Iterator[Parcels], reference: str | None
+) -> None:
+    driver, schema = DRIVERS[path.suffix.lower()], layer.schema
+    origin = layer.origin if isinstance(layer.origin, _Origin) else _Origin("", None, None, "")
+    geometry, kind = free_name(layer.geometry_column, schema.names), layer.kind
+    if driver == "GPKG":
+        fid = origin.fid if origin.driver == driver else free_name("fid", schema.names)
+        options: dict[str, Any] = {"layer_options": {"FID": fid, "GEOMETRY_NAME": geometry}}
+        options |= {
+            "layer": layer.name if origin.driver == driver else path.stem,
+            "dataset_options": {"VERSION": "1.2"},
+        }
+    else:
+        schema = pa.schema([]) if origin.table else schema
+        options, kind = (
+            {"encoding": origin.encoding or _encoding_for(schema.names)},
+            re.sub("^Multi(?!Point)", "", kind),
+        )
+    failure: list[BaseException] = []
+
+    def stream() -> Iterator[pa.RecordBatch]:
+        # GDAL would flatten an error into its own message.
+        try:
+            for parcels in batches:
+                columns = [parcels.attributes[name] for name in schema.names]
+                wkb = pa.array(parcels.wkb(kind), pa.binary())
+                yield from pa.table([*columns, wkb], schema=whole).to_batches()
+        except BaseException as error:
+            failure.append(error)
+
+    whole = schema.append(pa.field(geometry, pa.binary()))
+    unfit = f'"{path.name}" cannot hold this layer as it is'
+    hint = "Write a GeoPackage, or from a drawing choose the parcels with --layer."
+    with _through_gdal(unfit, hint) as said:
+        pyogrio.write_arrow(
+            pa.RecordBatchReader.from_batches(whole, stream()),
+            path,
+            driver=driver,
+            geometry_name=geometry,
+            geometry_type=kind,
+            crs=reference,
+            **options,
+        )
+    if failure:
+        raise failure[0]
+    _refuse_loss(said, unfit, hint)
+    if renamed := [f"{m[1]} → {m[2]}" for w in said if (m := _RENAMED.search(str(w.message)))]:
+        layer.notes["fields_renamed"] = {"names": listed(renamed)}
+    if driver != "GPKG":
+        if origin.table:
+            shutil.copyfile(origin.table, path.with_suffix(".dbf"))
+        path.with_suffix(".cpg").write_text(
+            _CODE_PAGES.get(options["encoding"], options["encoding"])
+        )
+
+
+def _encoding_for(names: list[str]) -> str:
+    """A field's name has ten bytes: five syllables in CP949, but only three in UTF-8."""
+    long = [name for name in names if len(name.encode()) > 10]
+    return "cp949" if any(re.search("[가-힣]", name) for name in long) else "utf-8"

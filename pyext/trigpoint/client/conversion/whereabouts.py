@@ -1,0 +1,90 @@
+"""Whether a layer lies where its system and the common points say that it should."""
+
+from typing import Any
+
+import numpy as np
+import psycopg
+import pyproj
+
+from trigpoint.arrays import Floats
+from trigpoint.client.output import Row
+from trigpoint.errors import InvalidInputError
+
+_SAME_SYSTEM = 20.0
+"""Metres. Twins such as central and EPSG:5174 differ by less, and false friends by hundreds."""
+
+
+def reference_of(connection: psycopg.Connection, system: Row) -> str | None:
+    """As GDAL and PROJ take it."""
+    query = """SELECT CASE auth_name WHEN 'EPSG' THEN 'EPSG:' || auth_srid
+                   ELSE coalesce(nullif(srtext, ''), proj4text) END
+               FROM spatial_ref_sys WHERE srid = %s"""
+    return next((str(text) for (text,) in connection.execute(query, [system["srid"]])), None)
+
+
+def contradiction(
+    connection: psycopg.Connection, stated: str | None, system: Row, point: Floats
+) -> dict[str, Any] | None:
+    """The values of a finding, if the layer's own system and `system` put `point` apart."""
+    own = reference_of(connection, system)
+    if stated is None or own is None or stated == own:
+        return None
+    try:
+        said = pyproj.CRS(stated)
+        if said.is_engineering:  # as GeoPackage writes that it has none
+            return None
+        name = stated if stated.startswith("EPSG:") else said.name
+        there = pyproj.Transformer.from_crs(said, own, always_xy=True).transform(*point)
+    except pyproj.exceptions.ProjError:
+        return {
+            "stated": stated.partition('"')[2].partition('"')[0][:60],
+            "system": system["system"],
+        }
+    metres = np.hypot(*(there - point)) * (
+        111e3 if system["kind"] == "geographic" else system["unit_metres"]
+    )
+    return None if metres < _SAME_SYSTEM else {"stated": name, "system": system["system"]}
+
+
+def far_away(
+    connection: psycopg.Connection,
+    transformation: Row,
+    system: Row,
+    name: str,
+    far: Floats,
+    share: float,
+) -> InvalidInputError:
+    """`far` are the vertices outside, that `share` of those seen. Parcel `name` has the first."""
+    low, high = np.reshape(transformation["reach"], (2, 2))
+    point = (
+        far[np.argmin(np.abs(far - np.median(far, axis=0)).sum(axis=1))] if share > 0.5 else far[0]
+    )
+    unit = 111 if system["kind"] == "geographic" else system["unit_metres"] / 1000
+    kilometres = np.hypot(*(point - (low + high) / 2)) * unit
+    ((fits,),) = connection.execute(
+        "SELECT trigpoint._systems_placing(%s, %s, %s)",
+        [*point.tolist(), transformation["transformation_id"]],
+    )
+    advice = []
+    if fits and share > 0.5:
+        also = f" (or {', '.join(fits[1:4])})" if fits[1:] else ""
+        advice.append(f'They would fit system "{fits[0]}"{also}: check --from.')
+        if transformation["to_system"] in fits:
+            advice.append("They may have been converted already.")
+    for changed, words in (
+        (point[::-1], "They would fit with x and y exchanged: x must be east."),
+        (point / 1000, "They would fit if the layer counted in millimetres: scale it to metres."),
+    ):
+        if not advice and ((low <= changed) & (changed <= high)).all() and share > 0.5:
+            advice.append(words)
+    if not advice:
+        advice.append(
+            "No known system would put them there." if share > 0.5 else "Check that parcel."
+        )
+        advice.append("Add common points about the district. To extrapolate, give --allow-outside.")
+    return InvalidInputError(
+        f"{'the parcels lie' if share > 0.5 else f'parcel {name} lies'} far from the common points",
+        detail=f'Read in "{system["system"]}", north {point[1]:.2f} and east {point[0]:.2f} is '
+        f"{kilometres:,.1f} km from their middle. Nothing was written.",
+        hint=" ".join(advice),
+    )
