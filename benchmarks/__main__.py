@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import click
 
-from benchmarks import design, memory, references, scale, transform, watch
+from benchmarks import convert, design, memory, references, scale, transform, watch
 from benchmarks.scale import Sheet
 
 PARTS: dict[str, Callable[[Sheet], object]] = {
@@ -16,6 +16,7 @@ PARTS: dict[str, Callable[[Sheet], object]] = {
     "shapes": scale.shapes,
     "unify": scale.unify,
     "transform": transform.parcels,
+    "convert": convert.layers,
     "memory": memory.run,
     "references": references.run,
     "watch": watch.run,

@@ -48,6 +48,9 @@ CALLS = {
     "fit_transformation": "fit_transformation({origins}, 'gari', 'central', 'seven_parameter')",
     "fit_transformation, interpolated": f"""fit_transformation({{origins}}, 'gari', 'central',
         'interpolated', stations => {_SOME.format("{origins}", 2500)})""",
+    "check_survey": "check_survey({origins}, 'unified', system => 'central')",
+    "adjusted_lines": f"adjusted_lines({_LARGE})",
+    "station_records": "station_records({origins})",
     "geoid_height": "geoid_height(37, 127, 'large')",
 }
 

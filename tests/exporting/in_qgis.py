@@ -1,11 +1,13 @@
 """Run by the Python that has QGIS: opens a project, draws it, edits it, and prints what it saw.
 
-Usage: in_qgis.py PROJECT PICTURE [STATION METRES_NORTH]
+Usage: in_qgis.py PROJECT PICTURE [STATION METRES_NORTH | COMMAND]
 """
 
 import json
 import os
+import subprocess
 import sys
+import time
 
 from qgis.core import (
     QgsApplication,
@@ -50,6 +52,19 @@ def edit(layer, station, metres):
     return [] if layer.commitChanges() else layer.commitErrors()
 
 
+def repainted(project, command):
+    """The layers that ask to be drawn again, with no click, once the command has run."""
+    asked = set()
+    for name, layer in project.mapLayers().items():
+        layer.repaintRequested.connect(lambda *_, name=name: asked.add(name))
+    subprocess.run(json.loads(command), check=True, capture_output=True)
+    end = time.monotonic() + 20
+    while "trigpoint_adjusted_station" not in asked and time.monotonic() < end:
+        QgsApplication.processEvents()
+        time.sleep(0.02)
+    return sorted(asked)
+
+
 application = QgsApplication([], True)
 application.initQgis()
 project, canvas = QgsProject.instance(), QgsMapCanvas()
@@ -67,7 +82,9 @@ seen = {
     },
     "colours": draw(project, canvas, sys.argv[2]),
 }
-if len(sys.argv) > 3:
+if len(sys.argv) == 4:
+    seen["repainted"] = repainted(project, sys.argv[3])
+elif len(sys.argv) > 3:
     seen["edit_errors"] = edit(
         project.mapLayer("trigpoint_coordinate"), sys.argv[3], float(sys.argv[4])
     )

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
-from support import EXAMPLES, needs_gdal
+from support import EXAMPLES, Database, needs_gdal
 from surveys import Network
 
 SYSTEM_PYTHON = "/usr/bin/python3"
@@ -40,6 +40,7 @@ def every_result(db, adjusted, incheon, designed):
     db.rows("CALL trigpoint.run_pending()")
     db.value("SELECT trigpoint.fit_transformation('incheon', 'gari', 'central')")
     db.value("SELECT trigpoint.tie_national('incheon', 'central', national_set => 'registered')")
+    db.value("SELECT trigpoint.check_survey('incheon', 'unified', system => 'central')")
     net = Network(db, "placed").points("central", **{"1": (440000, 170000, 0, {"fixed": True})})
     net.load(EXAMPLES / "traverse" / "observations.csv")
     db.value("SELECT trigpoint.traverse('placed')")
@@ -146,6 +147,26 @@ def test_a_local_project_follows_the_latest_adjustment(qgis, braced, network):
     assert counts["error_ellipse"] == 5
     assert counts["triangle_strain"] == len(net.view("triangle_strain")) > 0
     assert RED in seen["colours"]
+
+
+def test_a_project_redraws_by_itself_when_a_watch_has_finished(qgis, db, braced, network):
+    net = braced(network, system="central", origin=(440000, 170000))
+    db.value("SELECT trigpoint.watch(%s, 'adjust', at_commit => true)", net.name)
+    edit = f"UPDATE trigpoint.observation SET value = value + 0.001 WHERE network = '{net.name}'"
+    seen = qgis(net, json.dumps(["psql", db.url, "-c", edit]))
+    assert "trigpoint_adjusted_station" in seen["repainted"]
+    assert "trigpoint_observation" not in seen["repainted"]
+
+
+def test_a_finished_job_sends_what_a_projects_layers_wait_for(db, adjusted, cli, tmp_path):
+    cli("export", adjusted.name, tmp_path / "a.qgs")
+    (awaited,) = set(re.findall('refreshOnNotifyMessage="(.*?)"', (tmp_path / "a.qgs").read_text()))
+    with Database(db.url) as listener:
+        listener.rows("LISTEN qgis")
+        db.value("SELECT trigpoint.watch(%s, 'adjust')", adjusted.name)
+        db.rows("CALL trigpoint.run_pending()")
+        (notice,) = listener.connection.notifies(timeout=10, stop_after=1)
+    assert notice.payload == awaited
 
 
 def test_a_chosen_result_stays_in_its_project(qgis, adjusted):

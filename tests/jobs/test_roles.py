@@ -21,7 +21,7 @@ def test_public_has_nothing(db):
 
 def test_an_editor_runs_the_import_and_every_computation_and_a_reader_sees_them(db, cli, session):
     editor, reader = session("editor"), session("reader")
-    for network in ("incheon", "traverse", "design"):
+    for network in ("incheon", "traverse", "design", "junctions"):
         cli("import", network, *sorted((EXAMPLES / network).glob("*.csv")), "--db", editor.url)
     adjusted = editor.value("SELECT trigpoint.adjust('traverse')")
     planned = editor.value("SELECT trigpoint.preanalyse('design')")
@@ -37,6 +37,13 @@ def test_an_editor_runs_the_import_and_every_computation_and_a_reader_sees_them(
         "design": """'design', max_changes => 1, options => '{"effort": 0.02}'""",
         "apply_design": "(SELECT max(design_id) FROM trigpoint.design_summary)",
         "fit_transformation": "'incheon', 'gari', 'central'",
+        "enter_transformation": """'incheon', 'central', 'central', '{"shift_north": 1}'""",
+        "chain_transformations": ", ".join(
+            f"(SELECT {end}(transformation_id) FROM trigpoint.transformation)"
+            for end in ("min", "max")
+        ),
+        "check_survey": "'incheon', 'unified', system => 'central'",
+        "traverse_network": "'junctions'",
         "tie_national": "'incheon', 'central', '{봉말, 오봉산}', 'registered'",
         "publish": "trigpoint.unify('incheon'), 'unified'",
         "watch": "'traverse', 'adjust', at_commit => true",
@@ -59,7 +66,7 @@ def test_an_editor_runs_the_import_and_every_computation_and_a_reader_sees_them(
         assert reader.value(count) == db.value(count)
     assert reader.rows("SELECT * FROM trigpoint.full_version() WHERE problem IS NOT NULL") == []
     current = reader.value("SELECT result_id FROM trigpoint.watch_status")
-    fitted = reader.value("SELECT transformation_id FROM trigpoint.transformation")
+    fitted = reader.value("SELECT min(transformation_id) FROM trigpoint.transformation")
     for call in (
         "project(37.5, 127, 'central')",
         "project(37.5, 127, 'EPSG:32652')",

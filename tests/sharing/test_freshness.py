@@ -26,6 +26,9 @@ CALLS = [
     """unify('incheon', options => '{"tolerance_by_class": true}')""",
     FIT.format(", from_set => 'unified', to_set => 'unified'"),
     "tie_national('incheon', 'central', national_set => 'unified')",
+    FIT.format(""", from_set => 'registered', options => '{"screen": "graphical"}'"""),
+    """check_survey('incheon', 'other', system => 'gari',
+        options => '{"default_class": "도근점"}')""",
 ]
 FIGURES = """
     SELECT station, ARRAY[north, east, height, sigma_north] FROM trigpoint.result_station
@@ -34,6 +37,8 @@ FIGURES = """
     FROM trigpoint.result_unified WHERE result_id = %(id)s
     UNION ALL SELECT station, ARRAY[residual_north, residual_east]
     FROM trigpoint.result_common_station WHERE result_id = %(id)s
+    UNION ALL SELECT station, ARRAY[d_east, tolerance] FROM trigpoint.result_check_point
+    WHERE result_id = %(id)s
     UNION ALL SELECT station, ARRAY[national_north, national_east]
     FROM trigpoint.result_tie_station WHERE result_id = %(id)s"""
 ONE = "id = (SELECT id FROM trigpoint.{0} WHERE {1} ORDER BY md5(id || '{{salt}}') LIMIT 1)"
@@ -62,6 +67,8 @@ EDITS = [
     edit("station", "geoid_height = 22.5", INCHEON),
     "UPDATE trigpoint.instrument SET distance_sigma = distance_sigma * 1.5",
     "UPDATE trigpoint.station_class SET tolerance = 0.2 + {sign} * 0.15",
+    "UPDATE trigpoint.station_class SET other_names = '{{x}}', ambiguous_names = '{{도근점}}'",
+    "UPDATE trigpoint.rule_limit SET value = value * 4 WHERE name ~ 'common_point'",
     "UPDATE trigpoint.geoid_grid SET heights[1][1] = heights[1][1] + 1",
     "UPDATE trigpoint.network SET geoid_grid = CASE {sign} WHEN 1 THEN 'g' END WHERE " + INCHEON,
     "SELECT trigpoint.unify('incheon', 0.2 + {sign} * 0.1)",

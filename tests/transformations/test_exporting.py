@@ -1,11 +1,18 @@
 """Pipelines and grids, against PROJ and GDAL."""
 
 import json
+import re
+import shlex
 import subprocess
+import warnings
+from itertools import pairwise
 
 import numpy as np
+import pyarrow as pa
+import pyogrio
 import pyproj
 import pytest
+import shapely
 
 from fitting import (
     METHODS,
@@ -15,7 +22,7 @@ from fitting import (
     stations,
     summary,
 )
-from support import needs_gdal
+from support import ROOT, needs_gdal
 
 ROUTES = [("gari", "central", method) for method in METHODS] + [
     ("gyeyang", "EPSG:5186", "similarity"),
@@ -52,16 +59,63 @@ def test_sql_reaches_the_targets_returns_and_agrees_with_proj(db, tmp_path, sour
     assert np.abs(returned - points).max() * metres(source) < 6e-4
 
 
+SYSTEMS = ["gari", "gari_kan", "EPSG:5186", "korea2000", "local", "EPSG:5513"]
+
+
+@pytest.fixture(scope="module")
+def south_west(db):
+    """The same stations in Prague, on a grid whose axes point south and west."""
+    db.rows(
+        """INSERT INTO trigpoint.coordinate (network, station, system, north, east)
+           SELECT network, station, 'EPSG:5513', 740e3 - east, 1040e3 - north
+           FROM trigpoint.coordinate WHERE (network, system) = ('table3', 'gari')"""
+    )
+
+
 @needs_gdal
-@pytest.mark.parametrize(("source", "target"), [("gari", "EPSG:5186"), ("korea2000", "central")])
-def test_gdal_applies_the_exported_pipeline_and_grid(db, cli, tmp_path, source, target):
-    number, point = fit(db, source, target, "interpolated"), stations(db, source).mean(axis=0)
+@pytest.mark.parametrize(("source", "target"), list(pairwise([*SYSTEMS, "gari"])))
+def test_the_manuals_ogr2ogr_line_holds_whatever_the_layer_says(
+    db, cli, south_west, tmp_path, source, target
+):
+    page = (ROOT / "docs/transformations.md").read_text(encoding="utf-8")
+    (line,) = re.findall(r"(?m)^ogr2ogr .*", page.replace("\\\n", ""))
+    number = fit(
+        db, source, target, keep_outliers=True, reproject="EPSG:5513" not in (source, target)
+    )
+    point = stations(db, source).mean(axis=0)
+    words = [
+        cli(*shlex.split(word[2:-1].replace(" 7", f" {number}"))[1:]).stdout.strip()
+        if word.startswith("$(")
+        else word
+        for word in shlex.split(line)
+    ]
+    for stated in (None, "EPSG:5174"):
+        layer = pa.table({"geom": [shapely.Point(point).wkb]})
+        with warnings.catch_warnings(action="ignore"):
+            pyogrio.write_arrow(
+                layer,
+                tmp_path / "parcels.shp",
+                geometry_name="geom",
+                geometry_type="Point",
+                crs=stated,
+            )
+        subprocess.run(words, cwd=tmp_path, check=True)
+        (moved,) = shapely.from_wkb(pyogrio.raw.read(tmp_path / "moved.gpkg")[2])
+        assert (
+            np.abs([moved.x, moved.y] - carry(db, number, [point])[0]).max() * metres(target) < 1e-3
+        )
+
+
+@needs_gdal
+def test_gdal_applies_an_exported_grid(db, cli, tmp_path):
+    number, point = fit(db, "gari", "EPSG:5186", "interpolated"), stations(db, "gari").mean(axis=0)
     assert "--grid" in cli("pipeline", number, check=False).stderr
     pipeline = cli("pipeline", number, "--grid", tmp_path / "shifts.gsb").stdout.strip()
     (tmp_path / "in.json").write_text(json.dumps({"type": "Point", "coordinates": point.tolist()}))
-    wkt = """SELECT CASE auth_name WHEN 'EPSG' THEN 'EPSG:' || srid ELSE srtext END
-             FROM spatial_ref_sys JOIN trigpoint.system USING (srid) WHERE system = %s"""
-    options = ["-s_srs", db.value(wkt, source), "-t_srs", db.value(wkt, target), "-ct", pipeline]
+    source, target = (
+        cli("pipeline", number, "--srs", side).stdout.strip() for side in ("from", "to")
+    )
+    options = ["-s_srs", source, "-t_srs", target, "-ct", pipeline]
     subprocess.run(
         ["ogr2ogr", *options, "out.json", "in.json", "-f", "GeoJSON"], cwd=tmp_path, check=True
     )

@@ -75,6 +75,14 @@ def choose_result(
     )
 
 
+def reference_of(connection: psycopg.Connection, system: Row) -> str | None:
+    """A system as GDAL and PROJ take it. None for the local one."""
+    query = """SELECT CASE auth_name WHEN 'EPSG' THEN 'EPSG:' || auth_srid
+                   ELSE coalesce(nullif(srtext, ''), proj4text) END
+               FROM spatial_ref_sys WHERE srid = %s"""
+    return next((str(text) for (text,) in connection.execute(query, [system["srid"]])), None)
+
+
 def _offer(latest: Sequence[Row]) -> str:
     if not latest:
         return "It has no result yet."

@@ -1,4 +1,5 @@
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -77,26 +78,28 @@ def command(
     INPUT and OUTPUT are .shp, .gpkg or .dxf files, or tables of this database as pg:SCHEMA.TABLE.
     Either all is written and stored, or nothing.
     """
-    # Imported here because GDAL would slow every listing of the commands.
-    from trigpoint.client import conversion
-    from trigpoint.client.conversion import places
-    from trigpoint.client.report import conversion as record
-
     with ExitStack() as stack:
         connection = stack.enter_context(connect())
         connection.execute("SET client_min_messages = error")  # the verdict has the warnings
         description = find_network(connection, network)["description"]
-        places.require_free(connection, source, output, given["overwrite"])
-        # These become files only after the transaction has committed.
-        drafts = [stack.enter_context(replacing(path)) for path in form.paths()]
-        write = stack.enter_context(places.open_output(connection, output))
-        scratch = stack.enter_context(tempfile.TemporaryFile())
+        # What is entered here becomes a file only after the transaction has committed.
+        files = stack.enter_context(ExitStack())
         stack.enter_context(connection.transaction())
         advance = stack.enter_context(progress_bar(connection))
+        with ThreadPoolExecutor(1) as pool:
+            fitting = pool.submit(_transformation, connection, network, given)
+            # GDAL takes as long to load as the server does to fit.
+            from trigpoint.client import conversion
+            from trigpoint.client.conversion import places
+            from trigpoint.client.report import conversion as record
+        used = fitting.result()
+        places.require_free(connection, source, output, given["overwrite"])
         layer = places.open_input(
             connection, source, output, given["layer"], given["encoding"], given["id_column"]
         )
-        used = _transformation(connection, network, given)
+        drafts = [files.enter_context(replacing(path)) for path in form.paths()]
+        write = files.enter_context(places.open_output(connection, output))
+        scratch = files.enter_context(tempfile.TemporaryFile())
         ((decimals,),) = connection.execute(
             "SELECT trigpoint._final_decimals(%s)", [used["to_system"]]
         )

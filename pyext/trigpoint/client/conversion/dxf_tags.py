@@ -82,8 +82,12 @@ class Drawing:
         self.path = path
         with path.open("rb") as file:
             head = file.read(_BLOCK)
+            file.seek(max(path.stat().st_size - 1000, 0))
+            tail = file.read()
         if head.startswith((b"AutoCAD Binary DXF", b"AC10")) or b"SECTION" not in head[:5000]:
             raise InvalidInputError(f'"{path}" is not an ASCII DXF file', hint=_AGAIN)
+        if b"EOF" not in tail:
+            raise InvalidInputError(f'"{path}" is cut short', hint="Copy it again.")
         self.newline = b"\r\n" if b"\r\n" in head[:5000] else b"\n"
         self._encoding = encoding
         page = re.search(rb"\$DWGCODEPAGE\s+3\s+(?i:ansi)_(\d+)", head)
@@ -134,7 +138,8 @@ class Drawing:
         group: list[Tag] = []
         done = 0
         while lines := file.readlines(_BLOCK):
-            lines += [file.readline()] * (len(lines) % 2)
+            if len(lines) % 2:
+                lines.append(file.readline())
             lines[0] = lines[0].removeprefix(codecs.BOM_UTF8)
             for at in range(0, len(lines), 2):
                 try:

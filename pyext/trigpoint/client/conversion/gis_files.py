@@ -4,7 +4,7 @@ import re
 import shutil
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,7 @@ from trigpoint.messages import listed
 DRIVERS = {".shp": "ESRI Shapefile", ".gpkg": "GPKG"}
 BESIDE_SHAPEFILE = (".shx", ".dbf", ".prj", ".cpg", ".qpj", ".qix", ".sbn", ".sbx")
 
+_WHOLE = "Check that the file is whole, and opens in a GIS."
 _LOSS = re.compile("truncat|not successfully written|couldn't be converted|cannot be", re.I)
 _RENAMED = re.compile(r"laundered field name: '(.*)' to '(.*)'")
 _CODE_PAGES = {"cp949": "949", "utf-8": "UTF-8", "iso8859-1": "ISO-8859-1"}
@@ -76,7 +77,7 @@ def open_layer(
         table = parts[".dbf"]
         # Otherwise a PNU in a numeric field of 19 digits is read as a float.
         options = {"encoding": encoding, "ADJUST_TYPE": "YES"}
-    with _through_gdal(unreadable, "Check that the file is whole, and opens in a GIS."):
+    with _through_gdal(unreadable, _WHOLE):
         _require_driver(path, driver, unreadable)
         name = _choose_layer(path, name)
         info = pyogrio.read_info(path, layer=name, force_feature_count=True, **options)
@@ -98,24 +99,23 @@ def open_layer(
 
     def read() -> Iterator[Parcels]:
         done = 0
-        with (
-            _through_gdal(unreadable, "Check that the file is whole, and opens in a GIS.") as said,
-            pyogrio.open_arrow(path, return_fids=driver == "GPKG", **reading) as (_, batches),
-        ):
-            heard = len(said)
-            for batch in batches:
+        with ExitStack() as stack:
+            with _through_gdal(unreadable, _WHOLE):
+                opened = pyogrio.open_arrow(path, return_fids=driver == "GPKG", **reading)
+                batches = iter(stack.enter_context(opened)[1])
+            while True:
+                # Not around the yield, where it would take the warnings of the writer.
+                with _through_gdal(unreadable, _WHOLE) as said:
+                    if (batch := next(batches, None)) is None:
+                        break
+                    attributes = pa.Table.from_batches([batch]).drop_columns([geometry])
+                    attributes.validate(full=True)
                 if table is None:
-                    _refuse_loss(
-                        said[heard:],
-                        f'text of "{path}" is not valid {encoding}',
-                        "Give --encoding, or write a Shapefile, which keeps the bytes.",
-                    )
+                    hint = "Give --encoding, or write a Shapefile, which keeps the bytes."
+                    _refuse_loss(said, f'text of "{path}" is not valid {encoding}', hint)
                 wkb = batch[geometry].to_numpy(zero_copy_only=False)
-                attributes = pa.Table.from_batches([batch]).drop_columns([geometry])
-                attributes.validate(full=True)
                 shapes, done = shapes_of(wkb, str(path), done), done + len(batch)
                 yield Parcels(attributes, shapes, done / max(info["features"], 1))
-                heard = len(said)
         if counts and done != counts[0] - counts[1]:
             raise InvalidInputError(
                 unreadable,

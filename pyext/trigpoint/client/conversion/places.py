@@ -9,8 +9,8 @@ import psycopg
 from trigpoint.client.conversion import Write, database_tables, dxf_reading, dxf_writing, gis_files
 from trigpoint.client.conversion.carrying import Carrier
 from trigpoint.client.conversion.parcels import Layer, Parcels
-from trigpoint.client.conversion.whereabouts import reference_of
 from trigpoint.client.readers.problems import UnreadableError
+from trigpoint.client.stored import reference_of
 from trigpoint.client.writers.files import replacing
 from trigpoint.errors import InvalidInputError
 

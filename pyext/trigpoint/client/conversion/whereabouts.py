@@ -8,18 +8,11 @@ import pyproj
 
 from trigpoint.arrays import Floats
 from trigpoint.client.output import Row
+from trigpoint.client.stored import reference_of
 from trigpoint.errors import InvalidInputError
 
 _SAME_SYSTEM = 20.0
 """Metres. Twins such as central and EPSG:5174 differ by less, and false friends by hundreds."""
-
-
-def reference_of(connection: psycopg.Connection, system: Row) -> str | None:
-    """As GDAL and PROJ take it."""
-    query = """SELECT CASE auth_name WHEN 'EPSG' THEN 'EPSG:' || auth_srid
-                   ELSE coalesce(nullif(srtext, ''), proj4text) END
-               FROM spatial_ref_sys WHERE srid = %s"""
-    return next((str(text) for (text,) in connection.execute(query, [system["srid"]])), None)
 
 
 def contradiction(

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from trigpoint.client.output import Row
 from trigpoint.client.report.histogram import histogram
-from trigpoint.client.report.map import AMBER, GREEN, GREY, INK, MAGENTA, RED
+from trigpoint.client.report.map import AMBER, GREEN, GREY, HIGHLIGHT, INK, RED
 from trigpoint.client.report.page import Page
 from trigpoint.client.report.tables import Column, millimetres
 
@@ -171,11 +171,11 @@ def _draw(
     likeliest: Row | None,
 ) -> None:
     chart = page.map
+    if likeliest:
+        chart.lines("likeliest", _sights([likeliest]), HIGHLIGHT, 13, name=_name(page, likeliest))
     chart.lines("observations", _sights(observations), GREY, 0.8)
     chart.lines("unchecked", _sights(r for r in observations if not r["checked"]), AMBER, 2, True)
     chart.lines("suspects", _sights(row for row in observations if row["marked"]), RED, 2.4)
-    if likeliest:
-        chart.lines("likeliest", _sights([likeliest]), MAGENTA, 5, name=_name(page, likeliest))
     relative = ("from_station", "semi_major_95", "semi_minor_95", "major_azimuth", "to_station")
     ellipses = ([row[key] for key in relative] for row in lines)
     chart.ellipses("relative_ellipses", ellipses, colour=GREEN, on=False)

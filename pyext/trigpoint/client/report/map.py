@@ -21,15 +21,20 @@ INK, GREY, RED, AMBER, GREEN, BLUE = (
     "#1b7f4b",
     "#1565c0",
 )
-MAGENTA = "#d500a0"
+HIGHLIGHT = "#ffd54f"
 SERIES = (BLUE, "#00897b", "#8e44ad", AMBER, "#6d4c41", "#ad1457")
 EARTH_RADIUS = 6_371_000.0
 
 
+def middle_of(longitude: Floats, latitude: Floats) -> Floats:
+    return np.array([np.angle(np.exp(1j * np.radians(longitude)).sum(), deg=True), latitude.mean()])
+
+
 def stereographic(
-    longitude: Floats, latitude: Floats, middle: Floats
+    longitude: Floats, latitude: Floats, middle: Floats | None = None
 ) -> tuple[Floats, Floats, Floats]:
-    """East, north, and the azimuth of true north, on a sphere about a longitude and latitude."""
+    """East, north, and the azimuth of true north, on a sphere about the points' `middle`."""
+    middle = middle_of(longitude, latitude) if middle is None else middle
     lon, lat = np.radians(longitude - middle[0]), np.radians(latitude)
     sin0, cos0 = np.sin(np.radians(middle[1])), np.cos(np.radians(middle[1]))
     sin, cos = np.sin(lat), np.cos(lat)
@@ -61,8 +66,8 @@ class Map:
         if not placed:
             return
         x, y = (np.array([row[key] for row in placed.values()], float) for key in keys)
-        middle = x.mean() if on_grid else np.angle(np.exp(1j * np.radians(x)).sum(), deg=True)
-        self._middle, self.axes = np.array([middle, y.mean()]), axes if on_grid else USUAL
+        self._middle = np.array([x.mean(), y.mean()]) if on_grid else middle_of(x, y)
+        self.axes = axes if on_grid else USUAL
         self.east, self.north, self.turn = self._laid(x, y, bool(on_grid))
 
     def _laid(self, x: Floats, y: Floats, on_grid: bool) -> tuple[Floats, Floats, Floats]:

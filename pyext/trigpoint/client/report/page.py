@@ -221,6 +221,9 @@ class Page:
             task = "traverse_network" if self.kind == "traverse_network" else self.result["task"]
             self.find("fail", "stale", task=made.get(self.result["arguments"].get("method"), task))
 
+    def has_warning(self, code: str) -> bool:
+        return any(message.code == code for message in self._messages.values())
+
     def find_checks(self) -> None:
         for message in self._messages.values():
             if message.code == "check.projected":

@@ -110,7 +110,7 @@ def _tabulate(page: Page, summary: Row, points: list[Row], sessions: bool) -> No
         int(row["value"]) for row in page.limits if row["name"] == "coordinate_decimals"
     )
     page.table(
-        "adopted" if sessions else "final",
+        "adopted" if sessions else "passed_points",
         [row for row in points if row["passed"]],
         Column("station"),
         *(Column(f"final_{axis}", decimals, unit, heading=axis) for axis in ("north", "east")),

@@ -74,7 +74,9 @@ def _judge_points(page: Page, summary: Row, points: list[Row], limits: Limits) -
     if not own:
         return
     largest = max(row["residual"] for row in own)
-    if summary["method"] == "interpolated":
+    if page.has_warning("warning.agree_by_construction"):
+        page.find("open", "unified_points")
+    elif summary["method"] == "interpolated":
         # Its residuals are zero by construction.
         left_out = [row | {"residual": row["left_out"] or 0} for row in own]
         over = [row for row in left_out if row["residual"] > (limits.common or np.inf)]
@@ -221,6 +223,9 @@ def zone_of(point: complex, box: Floats) -> str:
 
 def _verify_zones(page: Page, summary: Row, points: list[Row], district: Floats | None) -> None:
     known = [row for row in points if row["target_north"] is not None]
+    if page.has_warning("warning.agree_by_construction"):
+        page.find("open", "zones_unchecked", wanted=page.rule_limit("check_zones"))
+        return
     checks = [row for row in known if row["role"] == "check_point"]
     if district is None:
         if not known:

@@ -51,6 +51,7 @@ def fill(page: Page) -> None:
         page.figure("traverses", len(lines))
         page.figure("junctions", len({row["station"] for row in junctions}))
     else:
+        page.figure("points", first["most_points"] and "{points} / {most_points}".format(**first))
         page.figure("angular_misclosure", first["angular_misclosure"], "+.1f", "″")
         page.figure("raw_misclosure", first["raw_misclosure"], ".4f", " m")
     _draw(page, lines, stations)
@@ -94,7 +95,7 @@ def _judge(page: Page, methods: list[Row], lines: list[Row], is_network: bool) -
             page.find("fail", "too_many_points", name=name(row), **row)
         if row["size_passed"] is False and row["length"] > (row["most_length"] or math.inf):
             page.find("fail", "too_long", name=name(row), **row)
-    if all(row["size_passed"] for row in lines):
+    if is_network and all(row["size_passed"] for row in lines):
         page.find("pass", "size_passed")
 
 

@@ -16,12 +16,11 @@ def asset(name: str) -> str:
 class Words:
     def __init__(self, language: str):
         self.language = language
-        groups = tomllib.loads(asset("words.toml"))
-        # In English, settings keep the names by which they are given.
-        self._settings, self._choices = groups.pop("setting"), groups.pop("choice")
+        korean = tomllib.loads(asset("settings.toml"))
+        self._settings, self._choices = korean["setting"], korean["choice"]
         self.text: dict[str, str] = {
             f"{group}.{key}": pair[LANGUAGES.index(language)]
-            for group, entries in groups.items()
+            for group, entries in tomllib.loads(asset("words.toml")).items()
             for key, pair in entries.items()
         }
 
