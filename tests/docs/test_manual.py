@@ -40,11 +40,14 @@ def test_the_tutorial_runs_and_prints_what_it_shows(db, cli):
     assert len(shown) >= 6
 
 
-@pytest.mark.parametrize("name", ["quickstart-ko.md", "field-work.md", "field-work-ko.md"])
+@pytest.mark.parametrize(
+    "name",
+    ["quickstart-ko", "field-work", "field-work-ko", "converting", "converting-ko", "checking"],
+)
 def test_a_worked_example_runs_as_printed(db, cli, tmp_path, name):
     """Each line of a text block stands in the output of the commands before it."""
     (tmp_path / "examples").symlink_to(ROOT / "examples")
-    page, printed, rows = (ROOT / "docs" / name).read_text(encoding="utf-8"), "", []
+    page, printed, rows = (ROOT / f"docs/{name}.md").read_text(encoding="utf-8"), "", []
     for language, file, text in re.findall(r"```(\w+) ?(.*?)\n(.*?)```", page, re.DOTALL):
         if language == "csv":
             (tmp_path / file).write_text(text, encoding="utf-8")
@@ -100,3 +103,12 @@ def test_every_name_that_the_manual_uses_exists(db):
     not_objects = {"client", "solver", "progress", "language"}
     used = set(re.findall(r"(?<![\w/])trigpoint\.([a-z_]+)", MANUAL))
     assert used - not_objects - {row["name"] for row in known} == set()
+
+
+def test_the_page_on_rules_has_each_limit_and_whether_it_is_verified(db):
+    page = (ROOT / "docs/rules.md").read_text(encoding="utf-8")
+    for row in db.rows("TABLE trigpoint.rule_limit"):
+        (line,) = re.findall(rf"(?m)^\|[^|]*`{row['name']}`.*", page)
+        _, _, values, _, verified, _ = line.replace("6,000", "6000").split("|")
+        assert row["value"] in map(float, re.findall(r"[\d.]+", values)), row
+        assert (verified.strip() == "yes") == row["verified"], row
