@@ -100,13 +100,31 @@ DECLARE
     grid text;
     leeway float8;
 BEGIN
+    -- These read coordinates alone. What they take from other results goes stale with those.
+    IF task IN ('fit_transformation', 'check_survey')
+        AND edited IN ('observation', 'correlation', 'instrument', 'geoid_grid')
+    THEN
+        RETURN false;
+    END IF;
+    -- An office's transformation must outlast new points, unless they are common ones.
+    IF task = 'fit_transformation' AND edited IN ('station', 'coordinate')
+        AND NOT (sources ? 'unification' OR arguments ? 'area')
+    THEN
+        edits := ARRAY(
+            SELECT e.id FROM trigpoint._edit e WHERE e.id = ANY (edits) AND (e.operation <> 'insert' OR EXISTS (
+                SELECT FROM trigpoint._edited_coordinate c WHERE c.edit_id = e.id AND 1 < (
+                    SELECT count(*) FROM trigpoint.coordinate k
+                    WHERE (k.network, k.station) = (c.network, c.station)
+                        AND k.set_name IN (arguments ->> 'from_set', arguments ->> 'to_set')
+                        AND k.system IN (arguments ->> 'from_system', arguments ->> 'to_system', 'korea2000')))));
+    END IF;
     IF edited IN ('place', 'geoid_grid') THEN
         SELECT coalesce(arguments #>> '{options, geoid_grid}', geoid_grid) INTO grid
         FROM trigpoint.network WHERE network = network_name;
     END IF;
     CASE edited
     WHEN 'observation' THEN
-        RETURN task <> 'check_survey' AND EXISTS (
+        RETURN EXISTS (
             SELECT FROM trigpoint._edited_observation
             WHERE edit_id = ANY (edits) AND coalesce(id = ANY (ids), enabled)
                 AND (members IS NULL OR id = ANY (ids) OR (from_station = ANY (members)

@@ -29,6 +29,7 @@ LANGUAGE sql STABLE @pinned@ AS $$
                 AND code IN ('warning.systems_disagree', 'warning.datum_misplaced', 'warning.given_in_other_system'))),
         ('test.unified', EXISTS (
             SELECT FROM trigpoint.result_system WHERE result_id = result AND problem IS NOT NULL)),
+        ('test.survey', EXISTS (SELECT FROM trigpoint.result_check_point WHERE result_id = result AND status = 'failed')),
         -- A method with no limits of its own answers to those of the others.
         ('test.limits', (
             SELECT coalesce(bool_or(NOT passed) FILTER (WHERE method = chosen_method), bool_or(NOT passed))

@@ -8,6 +8,7 @@ import pytest
 
 from district import CENTRE, COMMON, SHIFT, TURN, register, truth
 from fitting import INCHEON, carry, fit, metres, parameters, stations, summary
+from surveys import seen
 from trigpoint.client.report import read_page
 from trigpoint.geodesy.angles import ARCSECOND
 
@@ -208,3 +209,12 @@ def test_latitudes_are_projected_only_onto_their_own_datum(db):
     )
     call = "SELECT trigpoint.fit_transformation('table3', 'gari', 'EPSG:5174')"
     assert "no coordinates" in db.error(call).message_primary
+
+
+def test_a_transformation_outlasts_field_work_but_not_a_new_common_point(db, network):
+    net = register(db, network)
+    number = fit(db, "gyeyang", "EPSG:5186", network=network)
+    net.points("EPSG:5186", N=(551_600, 175_600)).observe(seen("distance", "N", "C1", 50))
+    assert not summary(db, number)["stale"]
+    net.points("gyeyang", N=(1200, 800))
+    assert summary(db, number)["stale"]

@@ -10,9 +10,11 @@ import shapely
 
 from trigpoint.arrays import Floats
 from trigpoint.client.conversion.dxf_tags import Drawing, Entity, Tag
-from trigpoint.client.conversion.parcels import BATCH, Layer, Parcels, free_name
+from trigpoint.client.conversion.parcels import Layer, Parcels, free_name
 from trigpoint.errors import InvalidInputError, suggestion
 
+BATCH = 2000
+"""Fewer than of other formats, as each tag is an object."""
 APPLICATION = b"TRIGPOINT"
 HOLE, PART = 1, 2
 """In the extended data of a polyline that goes on with the feature before it."""
@@ -78,7 +80,7 @@ def open_layer(path: Path, wanted: str | None, encoding: str | None, output: str
                         strays = [
                             f"{key}={values.pop(key)}" for key in values.keys() - schema.names
                         ]
-                        plain = (layers[name], record.kind, record.first(5), _words(record))
+                        plain = (layers[name], record.kind, record.first(5).strip(), _words(record))
                         texts = [v if isinstance(v, str) else drawing.text(v) for v in plain]
                         texts.append(" ".join([*sorted(strays), *other]))
                         values |= {

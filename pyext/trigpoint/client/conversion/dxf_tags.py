@@ -98,7 +98,7 @@ class Drawing:
     def text(self, value: bytes) -> str:
         """Korean programs often write CP949 under another code page's name."""
         try:
-            text = decode(value, self._encoding)
+            text = value.decode() if value.isascii() else decode(value, self._encoding)
         except UnreadableError as error:
             try:
                 text = codecs.decode(value, self._encoding or self._stated)

@@ -22,6 +22,8 @@ _OPENING = [
     *[(0, b"APPID"), (2, APPLICATION), (70, b"0"), (0, b"ENDTAB"), (0, b"ENDSEC")],
     *[(0, b"SECTION"), (2, b"ENTITIES")],
 ]
+_TURNING = {k for codes in CODES.values() for k in (*codes.vectors, *codes.lengths, *codes.angles)}
+_WITH_DEFAULTS = {kind for kind, codes in CODES.items() if codes.angles}
 _VIEWS = {b"$EXTMIN": 10, b"$EXTMAX": 10, b"*ACTIVE": 12}
 """The names after which a position says where the drawing opens."""
 
@@ -65,7 +67,11 @@ def _moved(originals: Originals, final: Carry, exact: Carry) -> Iterator[Tag]:
             for at in record.positions:
                 x, y = next(moved)
                 tags[at], tags[at + 1] = (tags[at][0], _number(x)), (tags[at + 1][0], _number(y))
-            yield from _turned(tags, turn)
+            yield from (
+                _turned(tags, turn)
+                if any(code in _TURNING for code, _ in tags) or record.kind in _WITH_DEFAULTS
+                else tags
+            )
         else:
             yield from _with_view(record, complex(*start), complex(here), turn)
 

@@ -136,7 +136,8 @@ class Ledger:
                 while len(own) > 1:
                     end = 2 + int((own[1:] == own[0]).all(axis=1).argmax())
                     if end > 2:
-                        yield own[:end], bool(entry.flags["beyond"][k])
+                        # A view would keep the whole batch in memory.
+                        yield own[:end].copy(), bool(entry.flags["beyond"][k])
                     own = own[end if end > 2 else 1 :]
 
 

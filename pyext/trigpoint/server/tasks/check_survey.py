@@ -115,10 +115,12 @@ def read(request: CheckRequest, options: CheckOptions) -> Inputs:
         else read_projecting(request.network, system, str(request.checked_set))
     )
     reference = read_projecting(request.network, system, request.reference_set)
-    if not set(checked.stations) & set(reference.stations):
+    held = computed.held if computed else []
+    if not set(checked.stations).intersection(reference.stations).difference(held):
         raise MissingDataError(
-            f'no station that is checked has coordinates in set "{reference.name}"',
-            hint="A point must have the same name on both sides.",
+            f'no station that is to be checked has coordinates in set "{reference.name}"',
+            detail="Those that the result held as known do not count." if held else None,
+            hint="Import the other survey under the same names, and give its set as the reference.",
         )
     sessions = request.rule.startswith("rtk")
     names = sorted(
@@ -137,7 +139,7 @@ def read(request: CheckRequest, options: CheckOptions) -> Inputs:
         names,
         _points(checked, names),
         _points(reference, names),
-        computed.held if computed else [],
+        held,
         classes,
         tolerance,
         options.limit_on or ("distance" if read_limit("limit_on_distance") else "each_axis"),
