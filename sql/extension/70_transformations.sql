@@ -24,6 +24,15 @@ RETURNS bigint LANGUAGE sql @pinned@ AS $$
 $$;
 COMMENT ON FUNCTION trigpoint.chain_transformations IS 'Stores one transformation that does the first and then the second, in the network of the first, and returns its id.';
 
+CREATE OR REPLACE FUNCTION trigpoint.test_transformation(transformation_id bigint, stations text[] DEFAULT NULL)
+RETURNS TABLE (station text, source_north float8, source_east float8, target_north float8, target_east float8,
+    residual_north float8, residual_east float8, residual float8)
+LANGUAGE sql STABLE @pinned@ AS $$
+    SELECT r.* FROM trigpoint._rows('tasks.fit_transformation.testing.run', jsonb_build_array(transformation_id, stations)) j,
+        jsonb_to_record(j) AS r(@columns@)
+$$;
+COMMENT ON FUNCTION trigpoint.test_transformation IS 'Transformed less given, in metres, at the stations that a transformation''s two sets now have within its reach, whether or not it was fitted to them.';
+
 -- This runs once for each geometry, so it keeps to one lookup and to PostGIS's own functions. Of the
 -- pinned settings it needs only the search path, and each costs time. The arrays hold four SRIDs and
 -- six coefficients for each stage.

@@ -112,7 +112,8 @@ BEGIN
     THEN
         edits := ARRAY(
             SELECT e.id FROM trigpoint._edit e WHERE e.id = ANY (edits) AND (e.operation <> 'insert' OR EXISTS (
-                SELECT FROM trigpoint._edited_coordinate c WHERE c.edit_id = e.id AND 1 < (
+                SELECT FROM trigpoint._edited_coordinate c
+                WHERE c.edit_id = e.id AND (arguments -> 'stations' ? c.station) IS NOT false AND 1 < (
                     SELECT count(*) FROM trigpoint.coordinate k
                     WHERE (k.network, k.station) = (c.network, c.station)
                         AND k.set_name IN (arguments ->> 'from_set', arguments ->> 'to_set')

@@ -156,3 +156,13 @@ def test_a_damaged_drawing_is_read_or_clearly_refused(tmp_path):
         except InvalidInputError as error:
             outcomes.add(not error.hint)
     assert outcomes == {True, False}
+
+
+def test_a_block_that_may_hold_parcels_is_pointed_out(convert, tmp_path):
+    document = ezdxf.readfile(drawing(tmp_path / "in.dxf"))
+    assert "large_blocks" not in convert(tmp_path / "in.dxf", tmp_path / "a.dxf")["topics"]
+    document.blocks.new("WARD").add_lwpolyline([(0, 0), (90, 0), (90, 60)], close=True)
+    document.modelspace().add_blockref("ward", (X, Y))
+    document.save()
+    said = convert(tmp_path / "in.dxf", tmp_path / "b.dxf")
+    assert said["topics"]["large_blocks"]["named_values"] == {"count": 1}

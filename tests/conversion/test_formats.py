@@ -203,3 +203,37 @@ def test_a_layer_of_several_batches_is_whole(convert, tmp_path, monkeypatch):
     convert(source, tmp_path / "out.shp")
     shapes, columns = read(tmp_path / "out.shp")
     assert same(shapes, map(true_shape, parcels())) and columns["PNU"] == read(source)[1]["PNU"]
+
+
+def test_a_shapefile_in_capitals_is_not_replaced_by_its_own_name(refusal, tmp_path):
+    for part in write(tmp_path / "A.shp", parcels(1)).parent.glob("A.*"):
+        part.rename(part.with_suffix(part.suffix.upper()))
+    assert "replace the input" in refusal(tmp_path / "A.SHP", tmp_path / "A.shp", "--overwrite")
+
+
+def test_the_other_layers_of_a_geopackage_are_not_overwritten(refusal, tmp_path):
+    for name in ("parcels", "roads"):
+        write(tmp_path / "out.gpkg", parcels(1), layer=name)
+    assert '"roads"' in refusal(
+        write(tmp_path / "in.shp", parcels(1)), tmp_path / "out.gpkg", "--overwrite"
+    )
+
+
+def test_a_blank_logical_value_stays_unknown(convert, refusal, tmp_path):
+    records = [("가", True), ("나", None), ("다", False), ("라", None)]
+    source = legacy(tmp_path / "in", [("지번", "C", 4), ("확인", "L", 1)], records, parcels(2))
+    convert(source, tmp_path / "out.gpkg")
+    assert list(zip(*read(tmp_path / "out.gpkg")[1].values(), strict=True)) == records
+    (tmp_path / "in.cpg").write_text("1252")
+    assert "--encoding cp949" in refusal(source, tmp_path / "other.gpkg")
+
+
+def test_a_second_geometry_column_is_said_to_be_left(db, convert):
+    db.rows(
+        "CREATE TABLE two AS SELECT g, ST_Centroid(g) AS label FROM CAST(%s AS geometry) g",
+        HOLED.wkt,
+    )
+    assert (
+        '"label"'
+        in convert("pg:two", "pg:two_new", "--layer", "g")["topics"]["geometries_left"]["text"]
+    )

@@ -276,3 +276,37 @@ def test_latitude_and_longitude_serve_as_common_points_and_as_the_target(
     back = shapely.transform(read(tmp_path / "b.gpkg")[0], onto, interleaved=False)
     assert same(back, [true_shape(shape, 6) for shape in parcels()], 0.001)
     assert said["area_after"] == pytest.approx(said["area_before"], rel=1e-4)
+
+
+def test_boundary_points_check_a_transformation_however_it_was_made(db, cli, network, tmp_path):
+    places = {name: CENTRE + offset for name, offset in CHECKS.items()}
+    register(db, network, COMMON | places, dict.fromkeys(places, 0.5) | {"C0": 0.6j})
+    db.rows(
+        "UPDATE trigpoint.station SET class = '경계점' WHERE network = %s AND station !~ 'C'",
+        network,
+    )
+    source, chosen = (
+        write(tmp_path / "in.shp", parcels()),
+        [f"--station=C{k}" for k in (1, 2, 9, 10)],
+    )
+    stored = db.value("SELECT trigpoint.fit_transformation(%s, 'gyeyang', 'EPSG:5186')", network)
+    for options in (
+        chosen,
+        ["--transformation", stored],
+        ["--method=mean_deviation", "--station=C5"],
+    ):
+        said = run(cli, network, source, tmp_path / "out.shp", "--overwrite", *options)
+        assert "N (0.500 m)" in said["topics"]["zones_failed"]["text"]
+    assert "C0 (0.600 m)" in said["topics"]["part_set_aside"]["text"]
+
+
+def test_a_layer_with_exchanged_axes_that_is_not_far_is_questioned(convert, tmp_path):
+    swapped = [shapely.transform(shape, lambda xy: xy[:, ::-1]) for shape in parcels(12)]
+    assert (
+        "not_surrounded"
+        in convert(write(tmp_path / "a.shp", swapped), tmp_path / "b.shp")["topics"]
+    )
+    assert (
+        "not_surrounded"
+        not in convert(write(tmp_path / "c.shp", parcels(12)), tmp_path / "d.shp")["topics"]
+    )

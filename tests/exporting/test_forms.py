@@ -255,3 +255,13 @@ def test_a_sheet_has_what_the_rule_asks_of_its_class(db, cli, net, tmp_path):
     assert all(
         words in traverse for words in ("근경 사진", "도선명", "조사자", "법정 서식은 아닙니다")
     )
+
+
+def test_a_sheet_takes_the_columns_of_an_imported_list(cli, network, tmp_path):
+    (tmp_path / "a.csv").write_text(
+        "점명,종류,X,Y,표지재질\n1,도근점,550000,190000,철재\n2,경계점,550010,190020,\n",
+        encoding="utf-8",
+    )
+    cli("import", network, tmp_path / "a.csv", "--system", "EPSG:5186")
+    assert "Wrote 1 sheet" in cli("sheets", network, "--output", tmp_path / "a.html").stdout
+    assert "<dt>Material</dt><dd>철재</dd>" in (tmp_path / "a.html").read_text(encoding="utf-8")

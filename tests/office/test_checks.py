@@ -124,8 +124,12 @@ def test_a_result_is_checked_against_the_register_without_its_fixed_stations(db,
         "D": "failed",
     }
     assert said["verdict"] == "fail" and not net.view("check_summary")[0]["stale"]
+    cli("publish", net.name, "new", "--force")
+    summary, points = check(net, default_class="도근점")
+    assert [row["status"] for row in points.values()] == ["held", "held", "passed", "failed"]
+    assert "failed the global test" in summary["warnings"]
     db.rows("UPDATE trigpoint.observation SET value = value + 0.01 WHERE network = %s", net.name)
-    assert net.view("check_summary")[0]["stale"]
+    assert net.view("check_summary", "checked_result IS NOT NULL")[0]["stale"]
 
 
 def test_a_check_keeps_its_limits_and_goes_stale_when_they_are_edited(db, net):

@@ -48,7 +48,12 @@ def main() -> None:
         if os.environ.get("TRIGPOINT_DEBUG"):
             raise
         diag = error.diag
-        _fail(diag.message_primary or str(error).strip(), diag.message_detail, diag.message_hint)
+        hint = diag.message_hint
+        if hint is None and (diag.message_primary or "").startswith(
+            "permission denied for function"
+        ):
+            hint = "Computing needs a role that is a member of trigpoint_editor."
+        _fail(diag.message_primary or str(error).strip(), diag.message_detail, hint)
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), None, None)
 

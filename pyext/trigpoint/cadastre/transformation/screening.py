@@ -144,8 +144,9 @@ def find_beyond(method: Method, pairs: Pairs, tolerance: float) -> Bools:
         if not len(dropped) or kept.sum() <= max(method.least_stations, (len(pairs) - 1) // 2):
             raise InvalidInputError(
                 f"too few common stations agree within {tolerance:g} m",
-                detail=f"The worst are {quoted(pairs.among(~kept).names or pairs.names)}.",
-                hint="Check those stations, fit a smaller district, or choose another method or a "
+                detail="Which are wrong cannot be told. Those that fit the rest worst are "
+                f"{quoted(pairs.among(~kept).names or pairs.names)}.",
+                hint="Check them all, fit a smaller district, or choose another method or a "
                 'wider "tolerance".',
             )
         require_spread(method, pairs.among(kept))

@@ -12,6 +12,7 @@ from psycopg import sql
 from trigpoint.client.conversion.parcels import BATCH, Layer, Parcels, free_name, shapes_of
 from trigpoint.client.output import Row, fetch
 from trigpoint.errors import InvalidInputError, NotFoundError, quoted
+from trigpoint.messages import listed
 
 PREFIX = "pg:"
 
@@ -39,7 +40,11 @@ _SHORT_NUMERIC = re.compile(r"numeric\((\d|1[0-5]),\d+\)")
 
 def table_name(connection: psycopg.Connection, place: str) -> sql.Identifier:
     """Of `pg:[schema.]table`, written as in SQL. The schema is public unless it is named."""
-    ((parts,),) = connection.execute("SELECT parse_ident(%s)", [place[len(PREFIX) :]])
+    try:
+        ((parts,),) = connection.execute("SELECT parse_ident(%s)", [place[len(PREFIX) :]])
+    except psycopg.errors.InvalidParameterValue:
+        hint = """Put a name with spaces or capitals in double quotes: 'pg:public."My parcels"'."""
+        raise InvalidInputError(f'"{place}" does not name a table', hint=hint) from None
     if len(parts) > 2 or parts[:-1] == ["trigpoint"]:
         raise InvalidInputError(
             f'"{place}" is not a table for parcels',
@@ -102,9 +107,10 @@ def open_layer(
 
     kind = re.sub("Z?M$|Z$", lambda m: " Z" * ("Z" in m[0]), shapes[0]["shape"])
     kind = "Unknown" if kind.startswith("Geometry") else kind
-    return Layer(
-        shown, schema, kind, references and references[0], read, others, shapes[0]["attname"]
-    )
+    left = [row["attname"] for row in others if row["typname"] in ("geometry", "geography")]
+    notes = {"geometries_left": {"names": listed(left)}} if left else {}
+    reference = references and references[0]
+    return Layer(shown, schema, kind, reference, read, others, shapes[0]["attname"], notes)
 
 
 def _type(column: Row) -> pa.DataType:

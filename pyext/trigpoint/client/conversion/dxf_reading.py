@@ -1,6 +1,7 @@
 """The entities of a DXF drawing as features. A closed polyline or a hatch is a parcel."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -19,6 +20,8 @@ APPLICATION = b"TRIGPOINT"
 HOLE, PART = 1, 2
 """In the extended data of a polyline that goes on with the feature before it."""
 
+_SYMBOL = 20.0
+"""The reach of the largest block that is taken for a symbol, in the drawing's unit."""
 _OWN = ("layer", "entity", "handle", "text", "xdata")
 _POLYLINES = (b"LWPOLYLINE", b"POLYLINE")
 _CURVES = (b"ARC", b"ELLIPSE", b"SPLINE")
@@ -39,6 +42,42 @@ class _Feature:
     parts: list[list[Floats]]
 
 
+class _Blocks:
+    """Counts the uses of blocks that are more than a symbol, and may hold parcels."""
+
+    def __init__(self) -> None:
+        self.large = 0
+        self._sizes: dict[bytes, float] = {}
+        self._name: bytes | None = None
+        self._base = [0.0, 0.0]
+
+    def note_definition(self, tags: list[Tag]) -> None:
+        part = Entity(0, tags)
+        with suppress(ValueError):
+            if part.kind == b"BLOCK":
+                self._name = part.first(2).strip().upper()
+                self._base = [float(part.first(code, b"0")) for code in (10, 20)]
+            elif part.kind == b"ENDBLK":
+                self._name = None
+            elif self._name is not None:
+                own = [
+                    abs(float(v) - self._base[code == 20]) for code, v in tags if code in (10, 20)
+                ]
+                size = max(own, default=0) + self._size(part)
+                self._sizes[self._name] = max(size, self._sizes.get(self._name, 0))
+
+    def note_use(self, entity: Entity) -> None:
+        with suppress(ValueError):
+            self.large += self._size(entity) > _SYMBOL
+
+    def _size(self, entity: Entity) -> float:
+        if entity.kind != b"INSERT":
+            return 0
+        return self._sizes.get(entity.first(2).strip().upper(), 0) * abs(
+            float(entity.first(41, b"1"))
+        )
+
+
 def open_layer(path: Path, wanted: str | None, encoding: str | None, output: str) -> Layer:
     """`output` is the suffix of what will be written. Only another drawing can hold curves."""
     drawing, size = Drawing(path, encoding), path.stat().st_size
@@ -55,6 +94,7 @@ def open_layer(path: Path, wanted: str | None, encoding: str | None, output: str
     def read() -> Iterator[Parcels]:
         features: list[_Feature] = []
         originals, layers, passed, curves = Originals(), {}, 0, 0
+        blocks = _Blocks()
         with path.open("rb") as file:
             for record in drawing.records(file):
                 if isinstance(record, Entity):
@@ -70,6 +110,7 @@ def open_layer(path: Path, wanted: str | None, encoding: str | None, output: str
                         hint = "Write a DXF, or choose the parcels with --layer."
                         raise drawing.fault(record.line, "only a drawing can hold this curve", hint)
                     curves += kind == "curve"
+                    blocks.note_use(record)
                     if role and features and features[-1].kind == kind and rings:
                         features[-1].parts += [[]] * (role == PART)
                         features[-1].parts[-1] += rings
@@ -88,13 +129,19 @@ def open_layer(path: Path, wanted: str | None, encoding: str | None, output: str
                         }
                         features.append(_Feature(values, kind, [rings]))
                     originals.numbers += numbers
+                else:
+                    blocks.note_definition(record)
                 originals.records.append(record)
         if wanted is not None and not features:
             raise InvalidInputError(
                 f'"{path}" has nothing on layer "{wanted}"',
                 hint=suggestion(wanted, layers.values()),
             )
-        for topic, count in (("entities_passed", passed), ("curves", curves)):
+        for topic, count in (
+            ("entities_passed", passed),
+            ("curves", curves),
+            ("large_blocks", blocks.large),
+        ):
             layer.notes.update({topic: {"count": count}} if count else {})
         yield batch(features, originals, 1)
 

@@ -4,7 +4,7 @@ import re
 import shutil
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from trigpoint.client.conversion.dbf import Dbf
 from trigpoint.client.conversion.parcels import (
     BATCH,
     Layer,
@@ -22,6 +23,7 @@ from trigpoint.client.conversion.parcels import (
     shapes_of,
 )
 from trigpoint.client.readers.layers import shapefile_encoding, shapefile_parts
+from trigpoint.client.readers.problems import UnreadableError
 from trigpoint.errors import InvalidInputError, quoted, suggestion
 from trigpoint.messages import listed
 
@@ -62,43 +64,41 @@ def open_layer(
     path: Path, name: str | None, encoding: str | None, id_column: str | None, output: str
 ) -> Layer:
     """`output` is the suffix of what will be written."""
-    driver, table, options = DRIVERS[path.suffix.lower()], None, {}
+    driver, dbf, notes = DRIVERS[path.suffix.lower()], None, {}
     unreadable = (
         f'"{path}" cannot be read as {"a GeoPackage" if driver == "GPKG" else "a Shapefile"}'
     )
+    _require_driver(path, driver, unreadable)
+    options: dict[str, Any] = {}
     if driver != "GPKG":
-        parts = shapefile_parts(path)
+        parts = shapefile_parts(path) | {".shp": path}
         if lacking := [suffix for suffix in (".dbf", ".shx") if suffix not in parts]:
             raise InvalidInputError(
                 f'"{path}" has no {" or ".join(lacking)} file beside it',
                 hint="A Shapefile is several files of one name. Copy them all.",
             )
-        encoding = shapefile_encoding(parts, encoding)
-        table = parts[".dbf"]
+        dbf, encoding = (
+            Dbf(parts),
+            shapefile_encoding(parts, encoding) if encoding else _encoding_of(parts),
+        )
+        notes = {"records_deleted": {"count": dbf.deleted}} if dbf.deleted else {}
         # Otherwise a PNU in a numeric field of 19 digits is read as a float.
         options = {"encoding": encoding, "ADJUST_TYPE": "YES"}
+    table = dbf.path if dbf and output == ".shp" and not dbf.deleted else None
     with _through_gdal(unreadable, _WHOLE):
-        _require_driver(path, driver, unreadable)
         name = _choose_layer(path, name)
         info = pyogrio.read_info(path, layer=name, force_feature_count=True, **options)
-        counts = _record_counts(path, table) if table else None
-        if output != ".shp" or (counts and counts[1]):
-            table = None
         if table:
             column = naming_column(info["fields"].tolist(), id_column)
-            options["columns"] = [column] if column else []  # type: ignore[assignment]
-        reading: dict[str, Any] = {
-            "layer": name,
-            "use_pyarrow": True,
-            "batch_size": BATCH,
-            **options,
-        }
+            options["columns"] = [column] if column else []
+        reading = {"layer": name, "use_pyarrow": True, "batch_size": BATCH, **options}
         with pyogrio.open_arrow(path, return_fids=driver == "GPKG", **reading) as (meta, reader):
             geometry = meta["geometry_name"] or "wkb_geometry"
             schema = reader.schema.remove(reader.schema.get_field_index(geometry))
 
     def read() -> Iterator[Parcels]:
         done = 0
+        blanks = {k: dbf.unset(k) for k in dbf.logical} if dbf and not table else {}
         with ExitStack() as stack:
             with _through_gdal(unreadable, _WHOLE):
                 opened = pyogrio.open_arrow(path, return_fids=driver == "GPKG", **reading)
@@ -113,13 +113,18 @@ def open_layer(
                 if table is None:
                     hint = "Give --encoding, or write a Shapefile, which keeps the bytes."
                     _refuse_loss(said, f'text of "{path}" is not valid {encoding}', hint)
+                for k, unset in blanks.items():
+                    values = [None if next(unset) else v for v in attributes[k].to_pylist()]
+                    attributes = attributes.set_column(
+                        k, schema[k], pa.array(values, schema[k].type)
+                    )
                 wkb = batch[geometry].to_numpy(zero_copy_only=False)
                 shapes, done = shapes_of(wkb, str(path), done), done + len(batch)
                 yield Parcels(attributes, shapes, done / max(info["features"], 1))
-        if counts and done != counts[0] - counts[1]:
+        if dbf and done != dbf.count - dbf.deleted:
             raise InvalidInputError(
                 unreadable,
-                detail=f"It ends after {done:,} of {counts[0]:,} features.",
+                detail=f"It ends after {done:,} of {dbf.count:,} features.",
                 hint="Copy it again.",
             )
 
@@ -127,7 +132,29 @@ def open_layer(
     if driver != "GPKG":  # whose polygons and lines may have several parts
         kind = re.sub("^(Polygon|LineString)", r"Multi\1", kind)
     origin = _Origin(driver, table, encoding, info["fid_column"])
-    return Layer(name, schema, kind, info["crs"], read, origin, meta["geometry_name"] or "geom")
+    return Layer(
+        name, schema, kind, info["crs"], read, origin, meta["geometry_name"] or "geom", notes
+    )
+
+
+def _encoding_of(parts: dict[str, Path]) -> str:
+    stated = shapefile_encoding(parts, None)
+    if stated in ("cp1252", "iso8859-1"):
+        with suppress(UnreadableError):
+            if shapefile_encoding({".dbf": parts[".dbf"]}, None) == "cp949":
+                raise InvalidInputError(
+                    f'"{parts[".cpg"]}" says {stated}, but the text looks like Korean CP949',
+                    hint=f"Say which it is: --encoding cp949, or --encoding {stated}.",
+                )
+    return stated
+
+
+def layers_of(path: Path) -> list[str]:
+    """Of a GeoPackage. What is none has none."""
+    with suppress(InvalidInputError), _through_gdal("", ""):
+        _require_driver(path, "GPKG", "")
+        return [str(name) for name, _ in pyogrio.list_layers(path)]
+    return []
 
 
 def _require_driver(path: Path, driver: str, unreadable: str) -> None:
@@ -148,31 +175,6 @@ def _choose_layer(path: Path, name: str | None) -> str:
             hint="Name the parcels' layer with --layer.",
         )
     return name or names[0]
-
-
-def _record_counts(path: Path, table: Path) -> tuple[int, int]:
-    """All a Shapefile's records, and the deleted ones. GDAL would read on through damage."""
-    with path.open("rb") as file:
-        whole = int.from_bytes(file.read(28)[24:]) * 2 <= path.stat().st_size
-    shapes = (shapefile_parts(path)[".shx"].stat().st_size - 100) // 8
-    with table.open("rb") as file:
-        head = file.read(12)
-        count, start, width = (
-            int.from_bytes(head[a:b], "little") for a, b in ((4, 8), (8, 10), (10, 12))
-        )
-        if (
-            not whole
-            or count != shapes
-            or not width
-            or table.stat().st_size < start + count * width
-        ):
-            raise InvalidInputError(
-                f'"{path}" is cut short, or its .shp and .dbf do not belong together',
-                hint="Copy all its files again.",
-            )
-        file.seek(start)
-        blocks = iter(lambda: file.read(width * 1000), b"")
-        return count, sum(block[::width].count(b"*") for block in blocks)
 
 
 def _refuse_loss(said: list[warnings.WarningMessage], what: str, hint: str) -> None:

@@ -12,7 +12,7 @@ from trigpoint.client.conversion.parcels import Layer, Parcels
 from trigpoint.client.readers.problems import UnreadableError
 from trigpoint.client.stored import reference_of
 from trigpoint.client.writers.files import replacing
-from trigpoint.errors import InvalidInputError
+from trigpoint.errors import InvalidInputError, quoted
 
 _TABLE = database_tables.PREFIX
 
@@ -63,8 +63,8 @@ def require_free(connection: psycopg.Connection, source: str, place: str, overwr
             format_of(source) == _TABLE and database_tables.table_name(connection, source) == name
         )
     else:
-        taken = Path(place).exists()
-        same = taken and format_of(source) != _TABLE and Path(place).samefile(source)
+        files = _files_of(place)
+        taken, same = bool(files), any(a.samefile(b) for a in files for b in _files_of(source))
     if same:
         raise InvalidInputError(
             "the output would replace the input",
@@ -72,6 +72,18 @@ def require_free(connection: psycopg.Connection, source: str, place: str, overwr
         )
     if taken and not overwrite:
         raise InvalidInputError(f'"{place}" exists', hint="Give another name, or --overwrite.")
+    if taken and format_of(place) == ".gpkg" and len(names := gis_files.layers_of(Path(place))) > 1:
+        raise InvalidInputError(
+            f'replacing "{place}" would lose its layers {quoted(names)}', hint="Give another name."
+        )
+
+
+def _files_of(place: str) -> list[Path]:
+    """Those that exist. A Shapefile is several, with extensions in either case."""
+    kind, path = format_of(place), Path(place)
+    suffixes = [".shp", *gis_files.BESIDE_SHAPEFILE] if kind == ".shp" else []
+    paths = [path, *(path.with_suffix(case) for own in suffixes for case in (own, own.upper()))]
+    return [] if kind == _TABLE else [each for each in paths if each.exists()]
 
 
 @contextmanager

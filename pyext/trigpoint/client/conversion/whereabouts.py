@@ -24,7 +24,7 @@ def contradiction(
         return None
     try:
         said = pyproj.CRS(stated)
-        if said.is_engineering:  # as GeoPackage writes that it has none
+        if said.is_engineering or said.name.lower().startswith("undefined"):  # as in GeoPackage
             return None
         name = stated if stated.startswith("EPSG:") else said.name
         there = pyproj.Transformer.from_crs(said, own, always_xy=True).transform(*point)

@@ -9,16 +9,11 @@ from trigpoint.client.conversion import Terms
 from trigpoint.client.conversion.ledger import Ledger
 from trigpoint.client.conversion.parcels import Layer
 from trigpoint.client.output import Row
+from trigpoint.client.report.common_points import coordinate_columns, mark_points, placed
 from trigpoint.client.report.map import GREY, INK, RED, Map
 from trigpoint.client.report.page import Page
 from trigpoint.client.report.tables import Column
-from trigpoint.client.report.transformation import (
-    Limits,
-    coordinate_columns,
-    describe,
-    mark_points,
-    placed,
-)
+from trigpoint.client.report.transformation import Limits, describe
 
 _MOST_DRAWN = 40_000
 """Corners on a map."""
@@ -43,6 +38,7 @@ def fill(page: Page, transformation: Row, layer: Layer, terms: Terms, ledger: Le
     )
     page.rule_limit("coordinate_decimals")
     _judge(page, layer, ledger)
+    _judge_reach(page, transformation, points, ledger)
     page.find_warnings()
     page.figure("parcels", ledger.counts["parcels"])
     for key, total in ledger.totals.items():
@@ -79,6 +75,20 @@ def _judge(page: Page, layer: Layer, ledger: Ledger) -> None:
         page.find("open", "not_parcels", count=others)
     for topic, values in layer.notes.items():
         page.find("check", topic, **values)
+
+
+def _judge_reach(page: Page, transformation: Row, points: list[Row], ledger: Ledger) -> None:
+    """A fit is weakest beyond its points, and a layer in the wrong unit or order lands there."""
+    used = [
+        (r["target_east"], r["target_north"])
+        for r in points
+        if r["role"] == "used" and r["target_east"] is not None
+    ]
+    if used and transformation["method"] != "mean_deviation":
+        slack = np.ptp(used, axis=0).max() / 10
+        low, high = np.min(used, axis=0) - slack, np.max(used, axis=0) + slack
+        if (ledger.box[0] < low).any() or (ledger.box[1] > high).any():
+            page.find("check", "not_surrounded")
 
 
 def _draw(page: Page, system: str, points: list[Row], ledger: Ledger) -> None:

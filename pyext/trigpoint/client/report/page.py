@@ -185,6 +185,8 @@ class Page:
 
     def unit_name(self, system: str) -> str:
         metres = self.axes(system).unit
+        if abs(metres - 60 / 33) < 1e-9:
+            return "간"
         return "m" if metres == 1 else self.words("page.other_unit", metres=metres)
 
     def coded(self, stored: str) -> Message:

@@ -48,6 +48,10 @@ def fill(page: Page, set_name: str, system: str | None, stations: Sequence[str] 
         )
     decimals = int(page.rule_limit("coordinate_decimals"))
     _judge(page, set_name, rows, stations)
+    control = [row for row in rows if row["meant"] != "boundary"]
+    if not stations and 0 < len(control) < len(rows):
+        page.find("open", "boundary_sheets", count=len(rows) - len(control))
+        rows = control
     planes = list(dict.fromkeys(row["plane"] for row in rows))
     page.figure("set", page.set_name(set_name))
     page.figure("systems", ", ".join(map(page.system_name, planes)))
@@ -78,6 +82,7 @@ def fill(page: Page, set_name: str, system: str | None, stations: Sequence[str] 
         Column("class"),
         plane,
         *(Column(key, decimals) for key in ("north", "east")),
+        Column("plane", heading="unit", show=page.unit_name),
         Column("height", decimals, "m"),
         *(
             Column(key, show=lambda degrees: format_dms(degrees, 3))
@@ -136,7 +141,7 @@ def _card(page: Page, row: Row, decimals: int) -> Card:
     fields = {
         "station": row["station"],
         "class": (words.language == "ko" and row["korean_name"]) or row["class"],
-        "origin": page.system_name(row["plane"]),
+        "origin": words.text.get(f"origin.{row['plane']}", page.system_name(row["plane"])),
         "height": row["height"] is not None and f"{row['height']:.{decimals}f} m",
         **{axis: f"{row[axis]:.{decimals}f} {unit}" for axis in ("north", "east")},
         **{

@@ -48,7 +48,7 @@ def _judge(page: Page, summary: Row, points: list[Row]) -> None:
     if failed := sorted(
         groups["failed"], key=lambda row: -row["distance"] / (row["tolerance"] or 1)
     ):
-        names = (f"{r['station']} ({r['distance']:.3f} m / {r['tolerance']:.3f} m)" for r in failed)
+        names = map(_with_figures, failed)
         topic = "sessions_differ" if summary["rule"].startswith("rtk") else "points_failed"
         page.find("fail", topic, count=len(failed), names=page.words.some_of(names), on=on)
     if passed := groups["passed"]:
@@ -56,11 +56,16 @@ def _judge(page: Page, summary: Row, points: list[Row]) -> None:
         page.find_beyond_on_distance(passed)
     for status in ("no_limit", "identical", "unpaired", "held"):
         if own := groups[status]:
-            names = page.words.some_of(row["station"] for row in own)  # type: ignore[assignment]
+            some = page.words.some_of(row["station"] for row in own)
             judged = status == "held" and bool(passed or failed)
-            page.find(
-                "open" if judged else "check", f"points_{status}", count=len(own), names=names
-            )
+            page.find("open" if judged else "check", f"points_{status}", count=len(own), names=some)
+
+
+def _with_figures(row: Row) -> str:
+    """To as many decimals as tell the two apart."""
+    distance, limit = row["distance"], row["tolerance"]
+    digits = next((k for k in (3, 4, 5) if round(distance, k) != round(limit, k)), 6)
+    return f"{row['station']} ({distance:.{digits}f} m / {limit:.3f} m)"
 
 
 def _draw(page: Page, summary: Row, points: list[Row]) -> None:

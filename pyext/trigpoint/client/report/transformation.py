@@ -1,25 +1,31 @@
 """The report of a transformation, which is also the first half of a conversion's record."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from trigpoint.arrays import Floats
 from trigpoint.client.output import Row
-from trigpoint.client.report.map import AMBER, BLUE, GREEN, INK, RED, Map
+from trigpoint.client.report.common_points import (
+    NOISE,
+    mark_points,
+    named_worst,
+    placed,
+    point_columns,
+)
+from trigpoint.client.report.map import BLUE
 from trigpoint.client.report.page import Page
 from trigpoint.client.report.tables import Column
-
-ZONES = ("east", "west", "south", "north", "centre")
+from trigpoint.client.report.zones import verify_zones
 
 _OWN = "WHERE transformation_id = %(id)s"
 _POINTS = f"""
     SELECT t.*, ST_X(t.geom) AS map_x, ST_Y(t.geom) AS map_y, c.class = 'boundary' AS is_boundary
     FROM trigpoint.transformation_residual t LEFT JOIN trigpoint.station s USING (network, station)
     LEFT JOIN trigpoint.find_class(s.class) c ON true {_OWN} ORDER BY station"""
+_BOUNDARY_POINTS = """SELECT station FROM trigpoint.station s, trigpoint.find_class(s.class) c
+                      WHERE network = %(network)s AND c.class = 'boundary'"""
 _NOT_FITTED = ("published", "chained")
-_NOISE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -43,34 +49,61 @@ def describe(page: Page, limits: Limits, district: Floats | None = None) -> list
     """Returns the common points. `district` is a box in the target system, for the zones."""
     (summary,) = page.read(f"SELECT * FROM trigpoint.transformation {_OWN}")
     points, fitted = page.read(_POINTS), summary["method"] not in _NOT_FITTED
+    points += _further_boundary_points(page, points)
     for row in points:
         row["role"] = row["status"]
-        if row["status"] == "excluded":
+        if row["status"] == "excluded" or (row["status"] == "outlier" and row["is_boundary"]):
             row["role"] = "check_point" if fitted or row["is_boundary"] else "tested"
         row["limit"] = limits.boundary if row["role"] == "check_point" else limits.common
         row["marked"] = (
-            row["role"] == "outlier" or row["residual"] > (row["limit"] or np.inf) + _NOISE
+            row["role"] == "outlier" or row["residual"] > (row["limit"] or np.inf) + NOISE
         )
     page.find_staleness(summary["stale"])
     _judge_points(page, summary, points, limits)
+    _judge_parts(page, summary)
     page.find_checks()
     _add_figures(page, summary)
     _draw(page, summary, points)
-    _tabulate_points(page, summary, [row for row in points if row["role"] != "check_point"])
+    _tabulate_points(
+        page, "common_points", summary, [row for row in points if row["role"] != "check_point"]
+    )
     _tabulate_coefficients(page, summary)
-    _verify_zones(page, summary, points, district)
+    verify_zones(page, summary, points, district)
     return points
 
 
-def _named(page: Page, rows: list[Row]) -> str:
-    worst_first = sorted(rows, key=lambda row: -row["residual"])
-    return page.words.some_of(f"{r['station']} ({r['residual']:.3f} m)" for r in worst_first)
+def _further_boundary_points(page: Page, points: list[Row]) -> list[Row]:
+    """They check a transformation though its call did not choose them."""
+    names = {row["station"] for row in page.read(_BOUNDARY_POINTS)} - {
+        row["station"] for row in points
+    }
+    if not names or any(row["target_north"] is None for row in points):
+        return []
+    rows = page.read(
+        "SELECT * FROM trigpoint.test_transformation(%(id)s, %(names)s)", names=sorted(names)
+    )
+    blank = dict.fromkeys(("left_out", "left_out_north", "left_out_east"))
+    return [row | blank | {"status": "excluded", "is_boundary": True} for row in rows]
+
+
+def _judge_parts(page: Page, summary: Row) -> None:
+    """The common points of a base, or of the transformations that were chained."""
+    for number in summary["made_from"] or ():
+        own = [
+            row | {"role": row["status"], "marked": row["status"] == "outlier"}
+            for row in page.read(_POINTS, id=number)
+            if row["status"] != "excluded"
+        ]
+        if aside := [row for row in own if row["marked"]]:
+            page.find("check", "part_set_aside", id=number, names=named_worst(page, aside))
+        if summary["method"] == "mean_deviation":
+            _tabulate_points(page, "base_points", summary, own)
 
 
 def _judge_points(page: Page, summary: Row, points: list[Row], limits: Limits) -> None:
     own = [row for row in points if row["role"] in ("used", "tested")]
     if aside := [row for row in points if row["role"] == "outlier"]:
-        page.find("check", "set_aside", count=len(aside), names=_named(page, aside))
+        page.find("check", "set_aside", count=len(aside), names=named_worst(page, aside))
     if not own:
         return
     largest = max(row["residual"] for row in own)
@@ -81,12 +114,14 @@ def _judge_points(page: Page, summary: Row, points: list[Row], limits: Limits) -
         left_out = [row | {"residual": row["left_out"] or 0} for row in own]
         over = [row for row in left_out if row["residual"] > (limits.common or np.inf)]
         if over:
-            page.find("check", "left_out_beyond", metres=limits.common, names=_named(page, over))
+            page.find(
+                "check", "left_out_beyond", metres=limits.common, names=named_worst(page, over)
+            )
         page.find("open", "interpolated", metres=max(row["residual"] for row in left_out))
     elif limits.common is None:
         page.find("open", "not_screened", count=len(own), largest=largest)
     elif beyond := [row for row in own if row["marked"]]:
-        page.find("fail", "common_beyond", metres=limits.common, names=_named(page, beyond))
+        page.find("fail", "common_beyond", metres=limits.common, names=named_worst(page, beyond))
     elif summary["dof"] != 0:
         page.find("pass", "common_within", count=len(own), metres=limits.common, largest=largest)
 
@@ -106,28 +141,6 @@ def _add_figures(page: Page, summary: Row) -> None:
     page.figure("scale", summary["scale_ppm"], "+.2f", " ppm")
 
 
-def placed(page: Page, system: str, north: float | None, east: float | None) -> Row:
-    """What `Map.place` needs of a point of that system."""
-    if page.systems[system]["kind"] == "geographic":
-        return {"map_x": east, "map_y": north}
-    return {"north": north, "east": east}
-
-
-def mark_points(chart: Map, points: list[Row]) -> None:
-    for role, colour, symbol in (
-        ("used", INK, "triangle"),
-        ("tested", INK, "triangle"),
-        ("check_point", GREEN, "square"),
-        ("duplicate", AMBER, "dot"),
-        ("outlier", RED, "triangle"),
-    ):
-        chart.points(
-            role, (row["station"] for row in points if row["role"] == role), colour, symbol
-        )
-    beyond = (row["station"] for row in points if row["marked"] and row["role"] != "outlier")
-    chart.points("beyond_limit", beyond, RED, "ring")
-
-
 def _draw(page: Page, summary: Row, points: list[Row]) -> None:
     system = summary["to_system"]
     rows = [row | placed(page, system, row["target_north"], row["target_east"]) for row in points]
@@ -143,37 +156,12 @@ def _draw(page: Page, summary: Row, points: list[Row]) -> None:
     mark_points(page.map, points)
 
 
-def coordinate_columns(
-    page: Page, system: str, prefix: str, side: str, digits: int = 3
-) -> list[Column]:
-    """For the keys `prefix`north and `prefix`east. `side` is source or target."""
-    unit, names = page.unit_name(system), ("north", "east")
-    if page.systems[system]["kind"] == "geographic":
-        unit, names, digits = "°", ("latitude", "longitude"), max(digits, 9)
-    return [
-        Column(prefix + axis, digits, unit, heading=f"{side}_{name}")
-        for axis, name in zip(("north", "east"), names, strict=True)
-    ]
-
-
-def _point_columns(page: Page, summary: Row) -> list[Column]:
-    return [
-        *coordinate_columns(page, summary["from_system"], "source_", "source"),
-        *coordinate_columns(page, summary["to_system"], "target_", "target"),
-        *(
-            Column(f"residual_{axis}", 3, "m", signed=True, heading=f"d_{axis}")
-            for axis in ("north", "east")
-        ),
-        Column("residual", 3, "m", heading="discrepancy"),
-    ]
-
-
-def _tabulate_points(page: Page, summary: Row, points: list[Row]) -> None:
+def _tabulate_points(page: Page, key: str, summary: Row, points: list[Row]) -> None:
     page.table(
-        "common_points",
+        key,
         [row | {"left_out": row["left_out"] if row["role"] == "used" else None} for row in points],
         Column("station"),
-        *_point_columns(page, summary),
+        *point_columns(page, summary),
         Column("left_out", 3, "m"),
         Column("role", show=page.words.term),
     )
@@ -209,101 +197,3 @@ def _tabulate_coefficients(page: Page, summary: Row) -> None:
         Column("unit", show=lambda unit: {"arcsec": "″", "ratio": "ppm"}.get(unit, unit)),
         after=page.words("page.reprojected") * summary["reprojected"],
     )
-
-
-def zone_of(point: complex, box: Floats) -> str:
-    """`point` is north + i east on the map, from the middle of a box whose sides are `box`."""
-    north, east = point.real / (box[1] or 1), point.imag / (box[0] or 1)
-    if max(abs(north), abs(east)) <= 1 / 6:
-        return "centre"
-    if abs(north) > abs(east):
-        return "north" if north > 0 else "south"
-    return "east" if east > 0 else "west"
-
-
-def _verify_zones(page: Page, summary: Row, points: list[Row], district: Floats | None) -> None:
-    known = [row for row in points if row["target_north"] is not None]
-    if page.has_warning("warning.agree_by_construction"):
-        page.find("open", "zones_unchecked", wanted=page.rule_limit("check_zones"))
-        return
-    checks = [row for row in known if row["role"] == "check_point"]
-    if district is None:
-        if not known:
-            return
-        places = np.array([(row["target_east"], row["target_north"]) for row in known])
-        district = np.array([places.min(axis=0), places.max(axis=0)])
-    axes, (x, y) = page.axes(summary["to_system"]), district.mean(axis=0)
-    span = axes.on_map(complex(*np.ptp(district, axis=0)[::-1]))
-    sides = np.abs([span.imag, span.real])
-    for row in known:
-        offset = axes.on_map(complex(row["target_north"] - y, row["target_east"] - x))
-        # A point that lies well off the district verifies none of it.
-        inside = (
-            abs(offset.imag) <= 0.6 * sides[0] + _NOISE
-            and abs(offset.real) <= 0.6 * sides[1] + _NOISE
-        )
-        row["zone"] = zone_of(offset, sides) if inside else None
-    zones = [_zone(zone, [row for row in known if row["zone"] == zone]) for zone in ZONES]
-    covered, wanted = (
-        sum(bool(zone["check_points"]) for zone in zones),
-        page.rule_limit("check_zones"),
-    )
-    if failed := [row for row in checks if row["marked"]]:
-        page.find("fail", "zones_failed", metres=failed[0]["limit"], names=_named(page, failed))
-    if not checks:
-        page.find("open", "zones_unchecked", wanted=wanted)
-    elif checks[0]["limit"] is None:
-        page.find(
-            "open", "zones_no_limit", count=len(checks), largest=max(r["residual"] for r in checks)
-        )
-    elif covered < wanted:
-        page.find("check", "zones_few", covered=covered, wanted=wanted)
-    elif not failed:
-        page.find(
-            "pass", "zones_passed", count=len(checks), covered=covered, metres=checks[0]["limit"]
-        )
-    zone = Column("zone", show=lambda name: page.words.term(f"zone_{name}"))
-    page.table(
-        "zones",
-        zones,
-        zone,
-        Column("common_points", 0),
-        Column("max_left_out", 3, "m"),
-        Column("check_points", 0),
-        Column("max_discrepancy", 3, "m"),
-        Column("state", show=page.words.term),
-    )
-    page.table(
-        "check_points",
-        [row | {"state": _state([row])} for row in checks],
-        zone,
-        Column("station"),
-        *_point_columns(page, summary),
-        Column("limit", 3, "m", heading="tolerance"),
-        Column("state", show=page.words.term),
-    )
-
-
-def _state(checks: list[Row]) -> str:
-    if not checks or checks[0]["limit"] is None:
-        return "not_verified"
-    return "failed" if any(row["marked"] for row in checks) else "passed"
-
-
-def _zone(name: str, points: list[Row]) -> Row:
-    checks = [row for row in points if row["role"] == "check_point"]
-    common = [row for row in points if row["role"] in ("used", "tested")]
-    errors = [
-        row["left_out"]
-        for row in common
-        if row["left_out"] is not None and not math.isnan(row["left_out"])
-    ]
-    return {
-        "zone": name,
-        "common_points": len(common),
-        "max_left_out": max(errors, default=None),
-        "check_points": len(checks),
-        "max_discrepancy": max((row["residual"] for row in checks), default=None),
-        "state": _state(checks),
-        "marked": _state(checks) == "failed",
-    }

@@ -22,7 +22,13 @@ from trigpoint.server.register.systems import load_system
 _STATION_BYTES = 5000
 _RECORDS = """
     WITH known AS NOT MATERIALIZED {}
-    SELECT c.station, s.class, c.system, c.north, c.east, c.height, c.stale, s.attributes, (
+    SELECT c.station, s.class, c.system, c.north, c.east, c.height, c.stale, (
+        SELECT jsonb_object_agg(key, value ORDER BY rank) FROM (
+            SELECT (k.set_name = $set_name)::integer, k.attributes FROM trigpoint.coordinate k
+            WHERE (k.network, k.station) = ($network, c.station)
+                AND k.set_name IN ($set_name, 'registered')
+            UNION ALL SELECT 2, s.attributes) a (rank, own),
+            jsonb_each(CASE jsonb_typeof(own) WHEN 'object' THEN own END)) AS attributes, (
         SELECT jsonb_agg(jsonb_build_array(k.station, k.north, k.east) ORDER BY k.station)
         FROM known k WHERE k.system = c.system AND k.north IS NOT NULL AND k.station IN (
             SELECT unnest(ARRAY[to_station, backsight]) FROM trigpoint.observation

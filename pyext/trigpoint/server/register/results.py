@@ -7,7 +7,7 @@ import numpy as np
 from trigpoint import memory
 from trigpoint.errors import InvalidInputError, MissingDataError, NotFoundError, quoted
 from trigpoint.geodesy.system import System
-from trigpoint.server.bridge.database import query, read_columns, scalar
+from trigpoint.server.bridge.database import Row, query, read_columns, scalar
 from trigpoint.server.register import sources
 from trigpoint.server.register.coordinate_sets import CoordinateSet
 
@@ -69,5 +69,18 @@ def read_computed(network: str, number: int, method: str | None) -> ComputedSets
             hint="Give a plane adjustment, a unification, or a traverse and its method.",
         )
     sources.note_result(number)
-    held = scalar(f"SELECT ARRAY({_HELD})", id=number)
-    return ComputedSets(number, row["method"], systems, held, row["stale"])
+    return ComputedSets(number, row["method"], systems, held_by(number), row["stale"])
+
+
+def held_by(number: int) -> list[str]:
+    return list(scalar(f"SELECT ARRAY({_HELD})", id=number))
+
+
+def published_from(network: str, set_name: str | None) -> list[Row]:
+    """The result_id and failed_tests of the set's publication, if it has one."""
+    return query(
+        """SELECT result_id, failed_tests FROM trigpoint.publication
+           WHERE (network, set_name) = ($network, $set_name)""",
+        network=network,
+        set_name=set_name,
+    )

@@ -22,6 +22,8 @@ class Stored:
     network: str
     from_system: str
     to_system: str
+    from_set: str
+    to_set: str
     method: str
     reprojected: bool
     stages: list[Chain]
@@ -53,7 +55,8 @@ def read_transformation(number: int | None) -> Stored:
     row = transformation_row(
         number,
         f"""result_id, (SELECT network FROM trigpoint.result WHERE id = t.result_id),
-            from_system, to_system, method, reprojected, chain, ARRAY[{edges}] AS edges,
+            from_system, to_system, from_set, to_set, method, reprojected, chain,
+            ARRAY[{edges}] AS edges,
             (SELECT stale FROM trigpoint._result_state s WHERE s.result_id = t.result_id)""",
     )
     *facts, chain, _, stale = row.values()

@@ -19,7 +19,7 @@ from trigpoint.server.bridge.options import read_options
 from trigpoint.server.register.coordinate_sets import CoordinateSet, read_projecting
 from trigpoint.server.register.limits import class_tolerance, read_classes, read_limit
 from trigpoint.server.register.network import read_network
-from trigpoint.server.register.results import ComputedSets, read_computed
+from trigpoint.server.register.results import ComputedSets, held_by, published_from, read_computed
 from trigpoint.server.register.stations import require_stations
 from trigpoint.server.register.systems import load_system, to_map
 from trigpoint.server.steps import perform
@@ -47,7 +47,11 @@ class CheckOptions:
             self.map_scale is None or 100 <= self.map_scale <= 50_000,
             "from 100 to 50000",
         )
-        require("electronic", bool(self.map_scale) or not self.electronic, 'given with "map_scale"')
+        if self.electronic and not self.map_scale:
+            raise InvalidInputError(
+                "an electronic plane table's limit depends on the map's scale",
+                hint='Give "map_scale" too, or in the command --map-scale.',
+            )
 
 
 @dataclass(frozen=True)
@@ -115,11 +119,11 @@ def read(request: CheckRequest, options: CheckOptions) -> Inputs:
         else read_projecting(request.network, system, str(request.checked_set))
     )
     reference = read_projecting(request.network, system, request.reference_set)
-    held = computed.held if computed else []
+    held, doubts = _provenance(request, computed, checked, reference)
     if not set(checked.stations).intersection(reference.stations).difference(held):
         raise MissingDataError(
             f'no station that is to be checked has coordinates in set "{reference.name}"',
-            detail="Those that the result held as known do not count." if held else None,
+            detail="Those that were held as known do not count." if held else None,
             hint="Import the other survey under the same names, and give its set as the reference.",
         )
     sessions = request.rule.startswith("rtk")
@@ -127,6 +131,7 @@ def read(request: CheckRequest, options: CheckOptions) -> Inputs:
         set(request.stations or [*checked.stations, *(reference.stations if sessions else [])])
     )
     classes, tolerance, warnings = _limits(request, options, names)
+    warnings += doubts
     if checked.stale or reference.stale:
         stale = Message("warning.unification_stale", network=request.network)
         warnings.append(
@@ -146,6 +151,39 @@ def read(request: CheckRequest, options: CheckOptions) -> Inputs:
         warnings,
         [*checked.projection_notes, *reference.projection_notes],
     )
+
+
+def _provenance(
+    request: CheckRequest,
+    computed: ComputedSets | None,
+    checked: CoordinateSet,
+    reference: CoordinateSet,
+) -> tuple[list[str], list[Message]]:
+    """The known points that one side merely copies from the other, and what either side failed."""
+    sets = [request.checked_set, request.reference_set]
+    made = [row for name in sets for row in published_from(request.network, name)]
+    known = scalar(
+        """SELECT ARRAY(SELECT station FROM trigpoint.coordinate
+               WHERE network = $network AND set_name = ANY ($sets) AND fixed)""",
+        network=request.network,
+        sets=sets,
+    )
+    known += [name for row in made for name in held_by(row["result_id"])]
+    copied = np.abs(_points(checked, known) - _points(reference, known)) < _NOISE
+    held = [name for name, same in zip(known, copied, strict=True) if same]
+    if computed:
+        call = "SELECT $id AS result_id, trigpoint._failed_tests($id, $method) AS failed_tests"
+        made += query(call, id=computed.number, method=computed.method)
+    doubts = [
+        Message(
+            "warning.side_failed",
+            id=row["result_id"],
+            tests=list(map(Message, row["failed_tests"])),
+        )
+        for row in made
+        if row["failed_tests"]
+    ]
+    return held + (computed.held if computed else []), doubts
 
 
 def _choose_system(request: CheckRequest, computed: ComputedSets | None) -> System:
@@ -196,6 +234,10 @@ def _limits(
         meant = group.meant
         if meant == "traverse" and options.map_scale is None and request.rule == "ordinary":
             meant = "traverse_numerical"
+            if "도해" in str(group.written):
+                warnings.append(
+                    Message("warning.graphical_class", stations=listed(group.stations, 5))
+                )
         tolerance = _limit(request.rule, meant, options)
         found |= dict.fromkeys(group.stations, (meant, tolerance))
         if not request.rule.startswith("rtk"):

@@ -26,6 +26,8 @@ from trigpoint.server.tasks.fit_transformation.space import (
 from trigpoint.server.tasks.fit_transformation.store import store
 
 MEAN_DEVIATION = "mean_deviation"
+_DISTRICT = 1000.0
+"""Metres. A mean deviation holds this far from its stations, however few they are."""
 
 
 @entry
@@ -75,6 +77,8 @@ def compute(method: str, options: FitOptions, sides: Sides) -> Made:
         stages=joined([*base.stages, *made.stages]),
         reprojected=base.reprojected,
         parameters=[p for p in made.parameters if p.name.startswith("shift")],
+        from_box=box_around(source, fitted.used, _DISTRICT),
+        to_box=box_around(target, fitted.used, _DISTRICT),
         measured_on=box_around(source, fitted.used),
         warnings=warnings,
     )

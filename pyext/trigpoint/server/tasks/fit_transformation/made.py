@@ -91,11 +91,11 @@ def tested(
     )
 
 
-def box_around(points: CoordinateSet, used: Bools) -> Floats:
-    """The stations' box, widened on every side by half its diagonal, and by at least 100 m."""
+def box_around(points: CoordinateSet, used: Bools, least: float = 100) -> Floats:
+    """The stations' box, widened on every side by half its diagonal, or by `least` metres."""
     xy: Floats = points.xyz[used, :2]
     metres = METRES_A_DEGREE if points.system.kind == "geographic" else points.system.axes.unit
-    margin = max(float(np.linalg.norm(np.ptp(xy, axis=0))) / 2, 100 / metres)
+    margin = max(float(np.linalg.norm(np.ptp(xy, axis=0))) / 2, least / metres)
     return np.array([xy.min(axis=0) - margin, xy.max(axis=0) + margin])
 
 

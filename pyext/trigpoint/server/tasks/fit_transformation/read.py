@@ -91,21 +91,28 @@ def read(request: FitRequest, options: FitOptions) -> Sides:
     )
 
 
-def read_check_points(network: str, from_system: str, to_system: str) -> Sides:
-    """The stations that are registered in both systems, which may be none."""
+def read_check_points(
+    network: str,
+    from_system: str,
+    to_system: str,
+    from_set: str = "registered",
+    to_set: str = "registered",
+) -> Sides:
+    """The stations that both sides have, which may be none."""
     row = read_network(network)
-    source, target = (optional_set(network, load_system(s)) for s in (from_system, to_system))
+    source = optional_set(network, load_system(from_system), from_set)
+    target = optional_set(network, load_system(to_system), to_set)
     _, here, there = np.intersect1d(source.stations, target.stations, return_indices=True)
-    if source.system.name == target.system.name:
+    if (source.system.name, from_set) == (target.system.name, to_set):
         here = there = here[:0]
     return Sides(row, source.among(here), target.among(there))
 
 
-def optional_set(network: str, system: System) -> CoordinateSet:
+def optional_set(network: str, system: System, set_name: str = "registered") -> CoordinateSet:
     try:
-        return read_projecting(network, system, "registered")
+        return read_projecting(network, system, set_name)
     except MissingDataError:
-        return CoordinateSet(system, "registered", [], np.zeros((0, 3)), False)
+        return CoordinateSet(system, set_name, [], np.zeros((0, 3)), False)
 
 
 def stale_parts(*parts: Stored) -> list[Message]:
