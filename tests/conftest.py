@@ -121,11 +121,38 @@ def net(db, network):
     return Network(db, network)
 
 
+class KeptConnection(psycopg.Connection):
+    """Closing only resets it, as a pool would, so that its server keeps Python loaded."""
+
+    def close(self):
+        self._notice_handlers.clear()
+        if not self.broken:
+            self.execute("DISCARD ALL")
+
+
 @pytest.fixture(scope="module")
-def cli(db):
+def reconnect(db):
+    """In place of psycopg.connect, for commands on this test file's database."""
+    kept, anew = [], psycopg.connect
+
+    def connect(url, **options):
+        if url != db.url or not options.get("autocommit"):
+            return anew(url, **options)
+        if not kept or kept[-1].broken:
+            kept.append(KeptConnection.connect(url, prepare_threshold=None, **options))
+        return kept[-1]
+
+    yield connect
+    for connection in kept:
+        psycopg.Connection.close(connection)
+
+
+@pytest.fixture(scope="module")
+def cli(db, reconnect):
     """Runs the real command on this test file's database, and returns the finished process.
 
-    Those that start no other program run in this process, which saves starting Python each time.
+    Those that start no other program run in this process, which saves starting Python each time,
+    here and in the server.
     """
 
     def run(*arguments, check=True, cwd=".", **options):
@@ -138,6 +165,7 @@ def cli(db):
             out, err = io.StringIO(), io.StringIO()
             with pytest.MonkeyPatch.context() as patch, pytest.raises(SystemExit) as ended:
                 patch.setenv("TRIGPOINT_DB", db.url)
+                patch.setattr("psycopg.connect", reconnect)
                 patch.setattr("sys.argv", ["trigpoint", *words])
                 with chdir(cwd), redirect_stdout(out), redirect_stderr(err):
                     main()
