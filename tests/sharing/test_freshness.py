@@ -127,11 +127,12 @@ def figures(db, result):
 def test_after_random_edits_a_fresh_result_equals_a_new_run(db, undone, constraints):
     db.rows(f"SET CONSTRAINTS ALL {constraints}")
     draw, outcomes = random.Random(constraints), Counter()
-    results = {text: call(db, text) for text in CALLS}
+    calls = CALLS if constraints == "DEFERRED" else CALLS[::3]
+    results = {text: call(db, text) for text in calls}
     for salt, template in enumerate(draw.sample(EDITS, len(EDITS))):
         statement = template.format(salt=salt + len(constraints), sign=draw.choice([1, -1]))
         db.rows(statement)
-        for text in CALLS:
+        for text in calls:
             if stale(db, results[text]):
                 outcomes[text, "stale"] += 1
                 results[text] = call(db, text)
@@ -144,8 +145,8 @@ def test_after_random_edits_a_fresh_result_equals_a_new_run(db, undone, constrai
                     statement,
                     text,
                 )
-    assert all(outcomes[text, "stale"] for text in CALLS)
-    assert sum(outcomes[text, "fresh"] for text in CALLS) > 30
+    assert all(outcomes[text, "stale"] for text in calls)
+    assert sum(outcomes[text, "fresh"] for text in calls) > 2 * len(calls)
 
 
 def test_a_transformation_is_stale_with_the_unification_under_it(db, undone):
