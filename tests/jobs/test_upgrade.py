@@ -14,6 +14,7 @@ from trigpoint.client.bundle import release
 from trigpoint.client.cluster import Cluster
 from trigpoint.client.install import install
 from trigpoint.client.report import read_page
+from trigpoint.client.report.html import render
 from trigpoint.messages import Message
 
 UPGRADE_FROM = "331fd54"
@@ -168,6 +169,14 @@ def test_stored_messages_get_their_codes_and_are_reported_in_korean(upgraded):
         assert str(message) == row["text"] and "error.other" not in repr(message)
     findings = read_page(upgraded.db.connection, "incheon", language="ko").findings
     assert any("쓰지 않은 점" in finding.text for finding in findings)
+
+
+def test_every_kind_of_earlier_result_has_its_report(upgraded):
+    latest = "SELECT DISTINCT ON (task) * FROM trigpoint.result ORDER BY task, id DESC"
+    pages = [
+        read_page(upgraded.db.connection, r["network"], r["id"]) for r in upgraded.db.rows(latest)
+    ]
+    assert len(pages) == 7 and all(page.tables and "<canvas" in render(page) for page in pages)
 
 
 def test_an_earlier_transformation_knows_the_unification_under_it(upgraded):

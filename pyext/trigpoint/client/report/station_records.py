@@ -26,7 +26,7 @@ _ATTRIBUTES = {
 """The names under which a station's attributes fill each field."""
 _TRIANGULATION = ("location", "surveyed_on", "remarks")
 _RECORDS = f"""
-    SELECT r.*, c.class AS meant, k.korean_name
+    SELECT r.*, c.class AS meant, c.ambiguous, k.korean_name
     FROM trigpoint.station_records(%(network)s, %(set_name)s, %(system)s, %(stations)s) r
     LEFT JOIN trigpoint.find_class(r.class) c ON true
     LEFT JOIN trigpoint.station_class k ON k.class = c.class
@@ -123,6 +123,8 @@ def _judge(page: Page, set_name: str, rows: list[Row], wanted: Sequence[str] | N
         page.find("check", "set_untested")
     if lacking := sorted(set(wanted or ()) - {row["station"] for row in rows}):
         page.find("check", "no_sheet", names=page.words.some_of(lacking))
+    if vague := [r["station"] for r in rows if r["ambiguous"] and r["meant"] == "triangulation"]:
+        page.find("check", "sheet_ambiguous", names=page.words.some_of(dict.fromkeys(vague)))
     if unknown := [row["station"] for row in rows if row["meant"] is None]:
         page.find("check", "sheet_assumed", names=page.words.some_of(dict.fromkeys(unknown)))
 
@@ -140,7 +142,8 @@ def _card(page: Page, row: Row, decimals: int) -> Card:
     unit = page.unit_name(row["plane"])
     fields = {
         "station": row["station"],
-        "class": (words.language == "ko" and row["korean_name"]) or row["class"],
+        "class": (words.language == "ko" and not row["ambiguous"] and row["korean_name"])
+        or row["class"],
         "origin": words.text.get(f"origin.{row['plane']}", page.system_name(row["plane"])),
         "height": row["height"] is not None and f"{row['height']:.{decimals}f} m",
         **{axis: f"{row[axis]:.{decimals}f} {unit}" for axis in ("north", "east")},
