@@ -67,7 +67,13 @@ def _judge(page: Page, systems: list[Row], discrepancies: list[Row]) -> None:
         page.find("fail", "unstable", count=count, names="\n".join(unstable))
     else:
         page.find("pass", "all_stable")
-    page.find_beyond_on_distance([row for row in discrepancies if row["stable"]])
+    page.find_beyond_on_distance(
+        [
+            row | {"station": f"{page.system_name(row['system'])} {row['station']}"}
+            for row in discrepancies
+            if row["stable"]
+        ]
+    )
     page.find("pass", "unified", systems="; ".join(delivered))
 
 
