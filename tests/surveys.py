@@ -34,15 +34,13 @@ class Network:
         return self
 
     def observe(self, *rows):
-        for row in rows:
-            for column in ("from_station", "to_station", "backsight"):
-                if row.get(column):
-                    self.db.rows(
-                        "INSERT INTO trigpoint.station (network, station) VALUES (%s, %s) "
-                        "ON CONFLICT DO NOTHING",
-                        self.name,
-                        row[column],
-                    )
+        ends = (row.get(end) for row in rows for end in ("from_station", "to_station", "backsight"))
+        self.db.rows(
+            """INSERT INTO trigpoint.station (network, station) SELECT %s, unnest(%s::text[])
+               ON CONFLICT DO NOTHING""",
+            self.name,
+            list(dict.fromkeys(filter(None, ends))),
+        )
         return [row["id"] for row in self.db.insert("observation", *rows, network=self.name)]
 
     def _call(self, function, arguments):

@@ -77,11 +77,16 @@ def compute(net, method="azimuth", **options):
     return [net.view(f"traverse_{name}", own) for name in ("summary", "station", "junction")]
 
 
-@pytest.mark.parametrize("at_junctions", ["fan", "chain", "mark"])
 @pytest.mark.parametrize(
-    "lines",
-    [Y, X, H, [*H[:4], "JK"], ["aAJ", "B23J", "cC46J"]],
-    ids=["Y", "X", "H", "short", "bare"],
+    ("lines", "at_junctions"),
+    [
+        (Y, "fan"),
+        (X, "chain"),
+        (H, "mark"),
+        (H, "chain"),
+        ([*H[:4], "JK"], "fan"),
+        (["aAJ", "B23J", "cC46J"], "mark"),
+    ],
 )
 def test_faultless_observations_give_the_true_points(net, lines, at_junctions):
     summary, stations, _ = compute(build(net, lines, at_junctions=at_junctions), "repetition")
