@@ -4,6 +4,9 @@ import numpy as np
 
 from trigpoint.arrays import Floats
 
+NOISE = 1e-6
+"""Metres. Rounding error must not fail a point that is exactly on its limit."""
+
 
 def half_even(values: Floats, decimals: int) -> Floats:
     """The same arithmetic as SQL's `trigpoint.round_half_even`.

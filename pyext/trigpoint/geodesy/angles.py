@@ -11,6 +11,8 @@ from trigpoint.arrays import Floats
 
 ARCSECOND = math.pi / 648000
 """In radians."""
+METRES_A_DEGREE = 111_000
+"""Roughly, for margins and messages."""
 
 AngleUnit = Literal["degree", "gon", "dmmss"]
 

@@ -173,19 +173,15 @@ def _fit(connection: psycopg.Connection, network: str, given: Row) -> int:
         given,
     )
     boundary = next((names for (names,) in connection.execute(_BOUNDARY_POINTS, [network])), None)
-    screen = "graphical" if given["map_scale"] else "numerical"
-    options: Row = {"reproject": not planes} | (
-        {} if own.keys() & {"tolerance", "keep_outliers"} else {"screen": screen}
-    )
-    method, stations = (
-        given["method"] or ("mean_deviation" if given["base"] else "similarity"),
-        given["stations"],
-    )
+    options: Row = {"reproject": not planes}
+    if not own.keys() & {"tolerance", "keep_outliers"}:
+        options["screen"] = "graphical" if given["map_scale"] else "numerical"
+    method = given["method"] or ("mean_deviation" if given["base"] else "similarity")
+    stations = given["stations"]
 
     def fit(method: str, stations: list[str] | None, area: str | None, more: Row) -> int:
-        left_out = sorted(
-            {*checks, *own.get("exclude", ()), *(boundary or ())} - {*(stations or ())} | {*checks}
-        )
+        unfitted = {*own.get("exclude", ()), *(boundary or ())}.difference(stations or ())
+        left_out = sorted(unfitted.union(checks))
         call = {
             "network": network,
             "method": method,

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from itertools import count
 
 import numpy as np
 import psycopg
@@ -93,11 +92,10 @@ def open_layer(
             f"the geometries of {shown} have different SRIDs",
             hint="Convert one system at a time, from a view.",
         )
-    passes = count()
 
     def read() -> Iterator[Parcels]:
         done = 0
-        with connection.cursor(f"parcels{next(passes)}", binary=True) as cursor:
+        with connection.cursor("parcels", binary=True) as cursor:
             cursor.execute(query)
             while rows := cursor.fetchmany(BATCH):
                 *texts, wkb = zip(*rows, strict=True)

@@ -91,46 +91,49 @@ def open_layer(path: Path, wanted: str | None, encoding: str | None, output: str
         attributes = pa.Table.from_pylist([feature.values for feature in features], schema)
         return Parcels(attributes, _shapes(features), progress, originals)
 
+    def attributes_of(
+        entity: Entity, layer_name: str, values: dict[str, str | None], other: list[str]
+    ) -> dict[str, str | None]:
+        """Values that have no column join other programs' extended data."""
+        strays = sorted(f"{key}={values[key]}" for key in values.keys() - schema.names)
+        plain = map(drawing.text, (entity.kind, entity.first(5).strip(), _words(entity)))
+        texts = (layer_name, *plain, " ".join([*strays, *other]))
+        return values | {key: text or None for key, text in zip(own.values(), texts, strict=True)}
+
     def read() -> Iterator[Parcels]:
         features: list[_Feature] = []
         originals, layers, passed, curves = Originals(), {}, 0, 0
         blocks = _Blocks()
         with path.open("rb") as file:
             for record in drawing.records(file):
-                if isinstance(record, Entity):
-                    if (name := record.first(8, b"0")) not in layers:
-                        layers[name] = drawing.text(name).strip()
-                    if wanted is not None and layers[name].casefold() != wanted.casefold():
-                        passed += 1
-                        continue
-                    numbers = drawing.locate(record)
-                    values, role, other = _extended_data(drawing, record)
-                    kind, rings = _outline(record, np.reshape(numbers, (-1, 2)))
-                    if kind == "curve" and output != ".dxf":
-                        hint = "Write a DXF, or choose the parcels with --layer."
-                        raise drawing.fault(record.line, "only a drawing can hold this curve", hint)
-                    curves += kind == "curve"
-                    blocks.note_use(record)
-                    if role and features and features[-1].kind == kind and rings:
-                        features[-1].parts += [[]] * (role == PART)
-                        features[-1].parts[-1] += rings
-                    else:
-                        if len(features) >= BATCH:
-                            yield batch(features, originals, file.tell() / size)
-                            features, originals = [], Originals()
-                        strays = [
-                            f"{key}={values.pop(key)}" for key in values.keys() - schema.names
-                        ]
-                        plain = (layers[name], record.kind, record.first(5).strip(), _words(record))
-                        texts = [v if isinstance(v, str) else drawing.text(v) for v in plain]
-                        texts.append(" ".join([*sorted(strays), *other]))
-                        values |= {
-                            key: text or None for key, text in zip(own.values(), texts, strict=True)
-                        }
-                        features.append(_Feature(values, kind, [rings]))
-                    originals.numbers += numbers
-                else:
+                if not isinstance(record, Entity):
                     blocks.note_definition(record)
+                    originals.records.append(record)
+                    continue
+                if (name := record.first(8, b"0")) not in layers:
+                    layers[name] = drawing.text(name).strip()
+                if wanted is not None and layers[name].casefold() != wanted.casefold():
+                    passed += 1
+                    continue
+                numbers = drawing.locate(record)
+                values, role, other = _extended_data(drawing, record)
+                kind, rings = _outline(record, np.reshape(numbers, (-1, 2)))
+                if kind == "curve" and output != ".dxf":
+                    hint = "Write a DXF, or choose the parcels with --layer."
+                    raise drawing.fault(record.line, "only a drawing can hold this curve", hint)
+                curves += kind == "curve"
+                blocks.note_use(record)
+                if role and features and features[-1].kind == kind and rings:
+                    if role == PART:
+                        features[-1].parts.append([])
+                    features[-1].parts[-1] += rings
+                else:
+                    if len(features) >= BATCH:
+                        yield batch(features, originals, file.tell() / size)
+                        features, originals = [], Originals()
+                    values = attributes_of(record, layers[name], values, other)
+                    features.append(_Feature(values, kind, [rings]))
+                originals.numbers += numbers
                 originals.records.append(record)
         if wanted is not None and not features:
             raise InvalidInputError(

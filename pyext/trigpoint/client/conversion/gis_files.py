@@ -22,7 +22,12 @@ from trigpoint.client.conversion.parcels import (
     naming_column,
     shapes_of,
 )
-from trigpoint.client.readers.layers import shapefile_encoding, shapefile_parts
+from trigpoint.client.readers.layers import (
+    GEOPACKAGE,
+    SHAPEFILE,
+    shapefile_encoding,
+    shapefile_parts,
+)
 from trigpoint.client.readers.problems import UnreadableError
 from trigpoint.errors import InvalidInputError, quoted, suggestion
 from trigpoint.messages import listed
@@ -77,10 +82,8 @@ def open_layer(
                 f'"{path}" has no {" or ".join(lacking)} file beside it',
                 hint="A Shapefile is several files of one name. Copy them all.",
             )
-        dbf, encoding = (
-            Dbf(parts),
-            shapefile_encoding(parts, encoding) if encoding else _encoding_of(parts),
-        )
+        dbf = Dbf(parts)
+        encoding = shapefile_encoding(parts, encoding) if encoding else _encoding_of(parts)
         notes = {"records_deleted": {"count": dbf.deleted}} if dbf.deleted else {}
         # Otherwise a PNU in a numeric field of 19 digits is read as a float.
         options = {"encoding": encoding, "ADJUST_TYPE": "YES"}
@@ -92,7 +95,8 @@ def open_layer(
             column = naming_column(info["fields"].tolist(), id_column)
             options["columns"] = [column] if column else []
         reading = {"layer": name, "use_pyarrow": True, "batch_size": BATCH, **options}
-        with pyogrio.open_arrow(path, return_fids=driver == "GPKG", **reading) as (meta, reader):
+        reading["return_fids"] = driver == "GPKG"
+        with pyogrio.open_arrow(path, **reading) as (meta, reader):
             geometry = meta["geometry_name"] or "wkb_geometry"
             schema = reader.schema.remove(reader.schema.get_field_index(geometry))
 
@@ -101,7 +105,7 @@ def open_layer(
         blanks = {k: dbf.unset(k) for k in dbf.logical} if dbf and not table else {}
         with ExitStack() as stack:
             with _through_gdal(unreadable, _WHOLE):
-                opened = pyogrio.open_arrow(path, return_fids=driver == "GPKG", **reading)
+                opened = pyogrio.open_arrow(path, **reading)
                 batches = iter(stack.enter_context(opened)[1])
             while True:
                 # Not around the yield, where it would take the warnings of the writer.
@@ -161,7 +165,7 @@ def _require_driver(path: Path, driver: str, unreadable: str) -> None:
     """GDAL goes by content, and some of its formats name other files and servers to read."""
     with path.open("rb") as file:
         start = file.read(16)
-    if not start.startswith(b"SQLite format 3\0" if driver == "GPKG" else b"\0\0\x27\x0a"):
+    if not start.startswith(GEOPACKAGE if driver == "GPKG" else SHAPEFILE):
         raise InvalidInputError(unreadable, hint="Its content is not what its extension says.")
 
 
@@ -198,10 +202,8 @@ def write_layer(
         }
     else:
         schema = pa.schema([]) if origin.table else schema
-        options, kind = (
-            {"encoding": origin.encoding or _encoding_for(schema.names)},
-            re.sub("^Multi(?!Point)", "", kind),
-        )
+        options = {"encoding": origin.encoding or _encoding_for(schema.names)}
+        kind = re.sub("^Multi(?!Point)", "", kind)
     failure: list[BaseException] = []
 
     def stream() -> Iterator[pa.RecordBatch]:

@@ -42,15 +42,11 @@ class Parcels:
     original: Any = None
     """What a writer of the same format needs to keep all else as it was."""
 
-    def wkb(self, kind: str = "") -> np.ndarray:
+    def wkb(self, kind: str) -> np.ndarray:
         """For a layer of multiple geometries, with the single ones made so."""
-        shapes, single = (
-            self.shapes,
-            {"MultiPolygon": 3, "MultiLineString": 1}.get(kind.split(" ")[0]),
-        )
-        if single is not None and len(
-            lone := np.flatnonzero(shapely.get_type_id(shapes) == single)
-        ):
+        shapes = self.shapes
+        single = {"MultiPolygon": 3, "MultiLineString": 1}.get(kind.split(" ")[0])
+        if single and len(lone := np.flatnonzero(shapely.get_type_id(shapes) == single)):
             gather = shapely.multipolygons if single == 3 else shapely.multilinestrings
             shapes = shapes.copy()
             shapes[lone] = gather(shapes[lone], indices=np.arange(len(lone)))

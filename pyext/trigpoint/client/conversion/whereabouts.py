@@ -10,6 +10,7 @@ from trigpoint.arrays import Floats
 from trigpoint.client.output import Row
 from trigpoint.client.stored import reference_of
 from trigpoint.errors import InvalidInputError
+from trigpoint.geodesy.angles import METRES_A_DEGREE
 
 _SAME_SYSTEM = 20.0
 """Metres. Twins such as central and EPSG:5174 differ by less, and false friends by hundreds."""
@@ -33,9 +34,7 @@ def contradiction(
             "stated": stated.partition('"')[2].partition('"')[0][:60],
             "system": system["system"],
         }
-    metres = np.hypot(*(there - point)) * (
-        111e3 if system["kind"] == "geographic" else system["unit_metres"]
-    )
+    metres = np.hypot(*(there - point)) * _unit_metres(system)
     return None if metres < _SAME_SYSTEM else {"stated": name, "system": system["system"]}
 
 
@@ -49,17 +48,15 @@ def far_away(
 ) -> InvalidInputError:
     """`far` are the vertices outside, that `share` of those seen. Parcel `name` has the first."""
     low, high = np.reshape(transformation["reach"], (2, 2))
-    point = (
-        far[np.argmin(np.abs(far - np.median(far, axis=0)).sum(axis=1))] if share > 0.5 else far[0]
-    )
-    unit = 111 if system["kind"] == "geographic" else system["unit_metres"] / 1000
-    kilometres = np.hypot(*(point - (low + high) / 2)) * unit
+    most = share > 0.5
+    point = far[np.argmin(np.abs(far - np.median(far, axis=0)).sum(axis=1))] if most else far[0]
+    kilometres = np.hypot(*(point - (low + high) / 2)) * _unit_metres(system) / 1000
     ((fits,),) = connection.execute(
         "SELECT trigpoint._systems_placing(%s, %s, %s)",
         [*point.tolist(), transformation["transformation_id"]],
     )
     advice = []
-    if fits and share > 0.5:
+    if fits and most:
         also = f" (or {', '.join(fits[1:4])})" if fits[1:] else ""
         advice.append(f'They would fit system "{fits[0]}"{also}: check --from.')
         if transformation["to_system"] in fits:
@@ -68,16 +65,18 @@ def far_away(
         (point[::-1], "They would fit with x and y exchanged: x must be east."),
         (point / 1000, "They would fit if the layer counted in millimetres: scale it to metres."),
     ):
-        if not advice and ((low <= changed) & (changed <= high)).all() and share > 0.5:
+        if not advice and ((low <= changed) & (changed <= high)).all() and most:
             advice.append(words)
     if not advice:
-        advice.append(
-            "No known system would put them there." if share > 0.5 else "Check that parcel."
-        )
+        advice.append("No known system would put them there." if most else "Check that parcel.")
         advice.append("Add common points about the district. To extrapolate, give --allow-outside.")
     return InvalidInputError(
-        f"{'the parcels lie' if share > 0.5 else f'parcel {name} lies'} far from the common points",
+        f"{'the parcels lie' if most else f'parcel {name} lies'} far from the common points",
         detail=f'Read in "{system["system"]}", north {point[1]:.2f} and east {point[0]:.2f} is '
         f"{kilometres:,.1f} km from their middle. Nothing was written.",
         hint=" ".join(advice),
     )
+
+
+def _unit_metres(system: Row) -> float:
+    return METRES_A_DEGREE if system["kind"] == "geographic" else float(system["unit_metres"])

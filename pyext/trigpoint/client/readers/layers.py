@@ -18,6 +18,9 @@ from trigpoint.client.readers.text import NAME_ENCODING, decode
 
 Point = tuple[str, str, str]
 
+GEOPACKAGE, SHAPEFILE = b"SQLite format 3\0", b"\0\0\x27\x0a"
+"""How such files begin."""
+
 _NOWHERE: Point = ("", "", "")
 _NOT_A_POINT: Point = (Unusable("geometry", "the feature is not one point"), "", "")
 _ENVELOPE_BYTES = (0, 32, 48, 48, 64)

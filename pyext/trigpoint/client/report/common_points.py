@@ -5,9 +5,6 @@ from trigpoint.client.report.map import AMBER, GREEN, INK, RED, Map
 from trigpoint.client.report.page import Page
 from trigpoint.client.report.tables import Column
 
-NOISE = 1e-6
-"""Metres. Rounding error must not fail a point that is exactly on its limit."""
-
 
 def named_worst(page: Page, rows: list[Row]) -> str:
     worst_first = sorted(rows, key=lambda row: -row["residual"])

@@ -17,6 +17,7 @@ from trigpoint.client.report.tables import Column, Sheet
 from trigpoint.client.report.words import Words
 from trigpoint.geodesy.axes import USUAL, Axes
 from trigpoint.messages import Message, catalogue, value_names
+from trigpoint.rounding import NOISE
 
 Level = Literal["fail", "check", "pass", "open"]
 """An open matter could not be checked, and does not sway the verdict."""
@@ -233,7 +234,7 @@ class Page:
 
     def find_beyond_on_distance(self, sound: Sequence[Row]) -> None:
         """Say why some points are within their tolerance though their distance is not."""
-        if over := [row for row in sound if row["distance"] > row["tolerance"] + 1e-6]:
+        if over := [row for row in sound if row["distance"] > row["tolerance"] + NOISE]:
             names = (f"{row['station']} ({row['distance']:.3f} m)" for row in over)
             self.find(
                 "check", "beyond_on_distance", count=len(over), names=self.words.some_of(names)

@@ -6,17 +6,12 @@ import numpy as np
 
 from trigpoint.arrays import Floats
 from trigpoint.client.output import Row
-from trigpoint.client.report.common_points import (
-    NOISE,
-    mark_points,
-    named_worst,
-    placed,
-    point_columns,
-)
+from trigpoint.client.report.common_points import mark_points, named_worst, placed, point_columns
 from trigpoint.client.report.map import BLUE
 from trigpoint.client.report.page import Page
 from trigpoint.client.report.tables import Column
 from trigpoint.client.report.zones import verify_zones
+from trigpoint.rounding import NOISE
 
 _OWN = "WHERE transformation_id = %(id)s"
 _POINTS = f"""

@@ -1,14 +1,13 @@
 """Verifies a transformation by the check points in each of a district's five zones."""
 
-import math
-
 import numpy as np
 
 from trigpoint.arrays import Floats
 from trigpoint.client.output import Row
-from trigpoint.client.report.common_points import NOISE, named_worst, point_columns
+from trigpoint.client.report.common_points import named_worst, point_columns
 from trigpoint.client.report.page import Page
 from trigpoint.client.report.tables import Column
+from trigpoint.rounding import NOISE
 
 ZONES = ("east", "west", "south", "north", "centre")
 
@@ -106,11 +105,7 @@ def _state(checks: list[Row]) -> str:
 def _zone(name: str, points: list[Row]) -> Row:
     checks = [row for row in points if row["role"] == "check_point"]
     common = [row for row in points if row["role"] in ("used", "tested")]
-    errors = [
-        row["left_out"]
-        for row in common
-        if row["left_out"] is not None and not math.isnan(row["left_out"])
-    ]
+    errors = [row["left_out"] for row in common if row["left_out"] is not None]
     return {
         "zone": name,
         "common_points": len(common),

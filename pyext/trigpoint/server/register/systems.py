@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from trigpoint.arrays import Floats
+from trigpoint.arrays import Complexes, Floats
 from trigpoint.errors import InvalidInputError
 from trigpoint.geodesy.angles import ARCSECOND, wrap
 from trigpoint.geodesy.axes import Axes, stated_directions
@@ -114,6 +114,13 @@ def to_map(system: System, lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
         placed = reproject(own, system.srid, _MAP_SRID, system.name)
         return placed[:, 0].reshape(lat.shape), placed[:, 1].reshape(lat.shape)
     return np.degrees(wrap(lon)), np.degrees(lat)
+
+
+def grid_to_map(system: System, points: Complexes) -> Floats:
+    """As `to_map`, in rows, from north + i east in metres."""
+    if system.projection is None:
+        return np.full((len(points), 2), np.nan)
+    return np.column_stack(to_map(system, *system.projection.inverse(points.real, points.imag)))
 
 
 def from_map(system: System, longitude: Floats, latitude: Floats) -> tuple[Floats, Floats]:

@@ -54,15 +54,15 @@ def read_transformation(number: int | None) -> Stored:
     )
     row = transformation_row(
         number,
-        f"""result_id, (SELECT network FROM trigpoint.result WHERE id = t.result_id),
+        f"""result_id AS number, (SELECT network FROM trigpoint.result WHERE id = t.result_id),
             from_system, to_system, from_set, to_set, method, reprojected, chain,
             ARRAY[{edges}] AS edges,
             (SELECT stale FROM trigpoint._result_state s WHERE s.result_id = t.result_id)""",
     )
-    *facts, chain, _, stale = row.values()
-    sources.note_result(row["result_id"])
-    from_box, to_box = np.reshape(row["edges"], (2, 2, 2))
-    return Stored(*facts, stages_from_record(json.loads(chain)), from_box, to_box, stale)  # type: ignore[call-arg]
+    sources.note_result(row["number"])
+    stages = stages_from_record(json.loads(row.pop("chain")))
+    from_box, to_box = np.reshape(row.pop("edges"), (2, 2, 2))
+    return Stored(**row, stages=stages, from_box=from_box, to_box=to_box)
 
 
 def carry(stages: Sequence[Chain], xyz: Floats, system: str, inverse: bool = False) -> Floats:

@@ -11,6 +11,7 @@ from trigpoint.cadastre.stability import MEASURES
 from trigpoint.errors import InvalidInputError, MissingDataError, NotFoundError, quoted
 from trigpoint.geodesy.system import System
 from trigpoint.messages import Message, listed
+from trigpoint.rounding import NOISE
 from trigpoint.server.assembly.request import LimitOn
 from trigpoint.server.bridge.arguments import choice, require
 from trigpoint.server.bridge.database import Row, query, scalar
@@ -21,7 +22,7 @@ from trigpoint.server.register.limits import class_tolerance, read_classes, read
 from trigpoint.server.register.network import read_network
 from trigpoint.server.register.results import ComputedSets, held_by, published_from, read_computed
 from trigpoint.server.register.stations import require_stations
-from trigpoint.server.register.systems import load_system, to_map
+from trigpoint.server.register.systems import grid_to_map, load_system
 from trigpoint.server.steps import perform
 from trigpoint.server.storage.columns import Shapes, Words, floats, integers, texts
 from trigpoint.server.storage.result import begin_result, store_checks
@@ -29,8 +30,6 @@ from trigpoint.server.storage.tables import copy_result, insert
 
 RULES = ("ordinary", "resurvey", "rtk", "rtk_resurvey")
 _STATUSES = ["passed", "failed", "no_limit", "unpaired", "held", "identical"]
-_NOISE = 1e-6
-"""Metres. Rounding error must not fail a point that is exactly on its limit."""
 
 
 @dataclass(frozen=True)
@@ -169,7 +168,7 @@ def _provenance(
         sets=sets,
     )
     known += [name for row in made for name in held_by(row["result_id"])]
-    copied = np.abs(_points(checked, known) - _points(reference, known)) < _NOISE
+    copied = np.abs(_points(checked, known) - _points(reference, known)) < NOISE
     held = [name for name, same in zip(known, copied, strict=True) if same]
     if computed:
         call = "SELECT $id AS result_id, trigpoint._failed_tests($id, $method) AS failed_tests"
@@ -265,13 +264,13 @@ def compute(inputs: Inputs) -> tuple[Complexes, Ints]:
     apart = inputs.system.axes.metres(inputs.checked - inputs.reference)
     held, paired = np.isin(inputs.names, inputs.held), np.isfinite(apart)
     # Two surveys may agree to the last digit at some points, but not at all of them.
-    copied = (paired & ~held).sum() > 2 and np.abs(apart[paired & ~held]).max() < _NOISE
+    copied = (paired & ~held).sum() > 2 and np.abs(apart[paired & ~held]).max() < NOISE
     conditions = {
         "held": held,
         "unpaired": ~paired,
         "identical": paired & copied,
         "no_limit": np.isnan(inputs.tolerance),
-        "failed": MEASURES[inputs.limit_on](apart) > inputs.tolerance + _NOISE,
+        "failed": MEASURES[inputs.limit_on](apart) > inputs.tolerance + NOISE,
     }
     return apart, np.select(list(conditions.values()), list(map(_STATUSES.index, conditions)))
 
@@ -295,12 +294,6 @@ def store(
         limit_on=inputs.limit_on,
     )
     either = np.where(np.isfinite(inputs.checked), inputs.checked, inputs.reference)
-    place = np.full((len(either), 2), np.nan)
-    if system.projection is not None:
-        metres = system.axes.metres(either)
-        place = np.column_stack(
-            to_map(system, *system.projection.inverse(metres.real, metres.imag))
-        )
     sides = {"": inputs.checked, "reference_": inputs.reference, "d_": apart}
     copy_result(
         "result_check_point",
@@ -309,7 +302,7 @@ def store(
         station=texts(inputs.names),
         status=Words(_STATUSES).at(status),
         tolerance=floats(inputs.tolerance),
-        geom=Shapes(place),
+        geom=Shapes(grid_to_map(system, system.axes.metres(either))),
         **{"class": texts(inputs.classes)},
         **{f"{prefix}north": floats(points.real) for prefix, points in sides.items()},
         **{f"{prefix}east": floats(points.imag) for prefix, points in sides.items()},

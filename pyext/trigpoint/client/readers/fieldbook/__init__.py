@@ -70,6 +70,10 @@ class FieldBook:
         known = backsight not in ("", self.station) and not math.isnan(circle)
         self.set_ups[-1].sets.append((setting if known else None, []))
 
+    def note_scale(self, factor: float) -> None:
+        if factor != 1:
+            self.source.note("Its scale factor is not applied: distances stay on the ground.")
+
     def add(self, sight: Sight) -> None:
         if sight.slope < 0 or sight.horizontal < 0:
             raise RecordError("the distance is negative")

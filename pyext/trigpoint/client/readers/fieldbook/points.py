@@ -9,6 +9,7 @@ from trigpoint.client.readers import records as r
 from trigpoint.client.readers.records import Batch, Records
 from trigpoint.client.readers.source import Source
 from trigpoint.errors import quoted
+from trigpoint.geodesy.angles import METRES_A_DEGREE
 
 FIELD_SET = "field"
 
@@ -27,7 +28,7 @@ class Points:
             return
         row = self.rows.setdefault((name, "latitude" in given), {"station": name})
         changes = [
-            abs(row[column] - value) * (111e3 if column in r.GEOGRAPHIC else 1)
+            abs(row[column] - value) * (METRES_A_DEGREE if column in r.GEOGRAPHIC else 1)
             for column, value in given.items()
             if column in row
         ]

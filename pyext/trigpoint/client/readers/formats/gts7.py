@@ -58,8 +58,8 @@ class _Job:
         elif keyword == "DATE":
             book.notes["time"] = " ".join(fields).strip()
         elif keyword == "SCALE":
-            if any(number(cell, "the scale") != 1 for cell in fields[:2] if cell):
-                self.source.note("Its scale factor is not applied: distances stay on the ground.")
+            factors = (number(cell, "the scale") for cell in fields[:2] if cell)
+            book.note_scale(next((factor for factor in factors if factor != 1), 1))
         elif keyword == "STN":
             self.subject, self.code, self.aimed = name(fields[0]), fields[2], None
             book.set_up(self.subject)

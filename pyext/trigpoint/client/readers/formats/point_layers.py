@@ -6,7 +6,13 @@ from functools import partial
 
 from trigpoint.client.readers import records as r
 from trigpoint.client.readers import units
-from trigpoint.client.readers.layers import Layer, read_geopackage, read_shapefile
+from trigpoint.client.readers.layers import (
+    GEOPACKAGE,
+    SHAPEFILE,
+    Layer,
+    read_geopackage,
+    read_shapefile,
+)
 from trigpoint.client.readers.problems import Problem, UnreadableError, shown
 from trigpoint.client.readers.records import Batch
 from trigpoint.client.readers.settings import KnownSystem
@@ -20,12 +26,11 @@ from trigpoint.client.readers.tables.vocabulary import ATTRIBUTE
 
 NAME = "layer"
 
-_GEOPACKAGE, _SHAPEFILE = b"SQLite format 3\0", b"\0\0\x27\x0a"
 _AXES = {"geographic": ("longitude", "latitude", "ellipsoidal_height"), "geocentric": r.GEOCENTRIC}
 
 
 def recognises(source: Source) -> bool:
-    return source.data.startswith((_GEOPACKAGE, _SHAPEFILE))
+    return source.data.startswith((GEOPACKAGE, SHAPEFILE))
 
 
 def read(source: Source) -> Iterator[Batch]:
@@ -34,7 +39,7 @@ def read(source: Source) -> Iterator[Batch]:
         own = are_register(fields) or header.holds != "coordinates"
         return header.is_complete and (own or bool(header.fields() & {*r.POSITION, *r.AXES}))
 
-    if source.data.startswith(_SHAPEFILE):
+    if source.data.startswith(SHAPEFILE):
         layers = {"": read_shapefile(source.path, source.settings.encoding)}
     else:
         found = read_geopackage(source.path, is_table)

@@ -111,8 +111,7 @@ class _Job:
             raise UnreadableError("MO must have UN0, UN1 or UN2, and AU0 or AU1", None, line)
         self.unit = _UNITS[fields["UN"]]
         self.angles = "gon" if fields.get("AU") == "1" else "dmmss"
-        if number(fields.get("SF") or "1", "SF") != 1:
-            self.source.note("Its scale factor is not applied: distances stay on the ground.")
+        self.book.note_scale(number(fields.get("SF") or "1", "SF"))
         if number(fields.get("EO") or "0", "EO"):
             self.source.skip(line, "the EDM offset EO")
 

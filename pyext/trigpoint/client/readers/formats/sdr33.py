@@ -60,8 +60,7 @@ class _Job:
         elif kind == "03":
             self.book.target_height = self._length(_cut(body, "n")[0], "the target height")
         elif kind == "06":
-            if number(_cut(body, "n")[0], "the scale") != 1:
-                self.source.note("Its scale factor is not applied: distances stay on the ground.")
+            self.book.note_scale(number(_cut(body, "n")[0], "the scale"))
         elif kind == "07":
             start, backsight, _, circle, _ = _cut(body, "ttnn")
             self._stand_on(start)

@@ -38,9 +38,8 @@ def read(*numbers: int | None) -> Parts:
             f'but {second.number} starts in "{second.from_system}"',
             hint="Give them in the order in which they apply.",
         )
-    if load_system(first.to_system).kind == "geocentric" or "geocentric" in (
-        load_system(name).kind for name in (first.from_system, second.to_system)
-    ):
+    systems = first.from_system, first.to_system, second.to_system
+    if any(load_system(name).kind == "geocentric" for name in systems):
         raise InvalidInputError(
             "a transformation with a geocentric side cannot be chained",
             hint="Fit seven parameters between plane or geographic systems.",

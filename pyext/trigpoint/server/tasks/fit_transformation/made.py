@@ -8,12 +8,12 @@ from trigpoint.arrays import Bools, Floats, Ints
 from trigpoint.cadastre.transformation.chain import Chain
 from trigpoint.cadastre.transformation.fit import Fit
 from trigpoint.cadastre.transformation.linear import Parameter
+from trigpoint.geodesy.angles import METRES_A_DEGREE
 from trigpoint.geodesy.system import System
 from trigpoint.messages import Message, listed
 from trigpoint.server.register.coordinate_sets import CoordinateSet
 from trigpoint.server.register.transformations import carry
 from trigpoint.server.tasks.fit_transformation.space import (
-    METRES_A_DEGREE,
     Geocentric,
     Plane,
     geocentric_space,

@@ -10,7 +10,7 @@ from trigpoint.arrays import Floats
 from trigpoint.cadastre.transformation.chain import Chain
 from trigpoint.cadastre.transformation.linear import Parameter
 from trigpoint.errors import InvalidInputError, MissingDataError, quoted
-from trigpoint.geodesy.angles import ARCSECOND
+from trigpoint.geodesy.angles import ARCSECOND, METRES_A_DEGREE
 from trigpoint.geodesy.datum_shift import Convention, DatumShift
 from trigpoint.geodesy.system import System
 from trigpoint.messages import Message
@@ -34,11 +34,7 @@ from trigpoint.server.tasks.fit_transformation.read import (
     optional_set,
     read_check_points,
 )
-from trigpoint.server.tasks.fit_transformation.space import (
-    METRES_A_DEGREE,
-    spatial_stage,
-    to_metres,
-)
+from trigpoint.server.tasks.fit_transformation.space import spatial_stage, to_metres
 from trigpoint.server.tasks.fit_transformation.store import store
 
 _PLANE = {"shift_north", "shift_east", "rotation", "scale", "pivot_north", "pivot_east"}

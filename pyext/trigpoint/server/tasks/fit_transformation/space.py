@@ -15,6 +15,7 @@ from trigpoint.cadastre.transformation.chain import Chain, Conversion, SpatialSh
 from trigpoint.cadastre.transformation.fit import Fit
 from trigpoint.cadastre.transformation.linear import Pairs
 from trigpoint.errors import InvalidInputError
+from trigpoint.geodesy.angles import METRES_A_DEGREE
 from trigpoint.geodesy.axes import Axes
 from trigpoint.geodesy.datum_shift import DatumShift, Triple
 from trigpoint.geodesy.ellipsoid import GRS80, local_axes
@@ -24,8 +25,6 @@ from trigpoint.messages import Message, listed
 from trigpoint.server.register.coordinate_sets import CoordinateSet
 from trigpoint.server.register.postgis import reproject
 from trigpoint.server.register.systems import read_reference
-
-METRES_A_DEGREE = 111_000
 
 _NOTICEABLE = 0.01  # metres
 _TO_NORTH_EAST = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, 1]])

@@ -14,7 +14,7 @@ from trigpoint.geodesy.angles import ARCSECOND
 from trigpoint.geodesy.system import System
 from trigpoint.messages import Message
 from trigpoint.server.bridge.database import Row
-from trigpoint.server.register.systems import to_map
+from trigpoint.server.register.systems import grid_to_map
 from trigpoint.server.storage.columns import Shapes, Words, bigints, floats, integers, texts
 from trigpoint.server.storage.result import (
     begin_result,
@@ -167,11 +167,6 @@ def _store_stations(
     """A row for each station, with the leg that leaves it."""
     traverse, axes = reduced.traverse, system.axes
     points, count = axes.from_upright(adjusted.points), len(adjusted.points)
-    on_map = np.full((count, 2), np.nan)
-    if system.projection is not None:
-        on_map = np.column_stack(
-            to_map(system, *system.projection.inverse(points.real, points.imag))
-        )
     legs, observed = np.diff(points), axes.from_upright(traverse.observed_legs)
     onward = {
         "distance": traverse.lengths.value,
@@ -197,6 +192,6 @@ def _store_stations(
         angle=floats(np.degrees(angles)),
         observed_angle=floats(np.degrees(reduced.observed_angles) + 0 * angles),
         angle_correction=floats(adjusted.angle_corrections / ARCSECOND + 0 * angles),
-        geom=Shapes(on_map),
+        geom=Shapes(grid_to_map(system, points)),
         **{name: floats(np.append(values, np.nan)) for name, values in onward.items()},
     )

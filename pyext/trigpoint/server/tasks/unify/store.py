@@ -12,7 +12,7 @@ from trigpoint.geodesy.angles import ARCSECOND, wrap
 from trigpoint.geodesy.ellipsoid import GRS80
 from trigpoint.server.assembly.request import UnifyRequest
 from trigpoint.server.register.geoid_grids import GEOID_SOURCES
-from trigpoint.server.register.systems import to_map
+from trigpoint.server.register.systems import grid_to_map
 from trigpoint.server.storage.columns import Shapes, Words, booleans, floats, integers, repeated
 from trigpoint.server.storage.result import (
     begin_result,
@@ -88,8 +88,7 @@ def _store_coordinates(
     latitude, longitude = outcome.region.approximate[at].T
     place = np.degrees(np.column_stack([wrap(longitude), latitude]))
     if (unplaced := np.isnan(latitude)).any():
-        own = system.projection.inverse(unified.real[unplaced], unified.imag[unplaced])
-        place[unplaced] = np.column_stack(to_map(system, *own))
+        place[unplaced] = grid_to_map(system, unified[unplaced])
     north, east = np.einsum("nij,jn->in", result.true_axes[at], [shift.real, shift.imag])
     latitude = np.radians(place[:, 1])
     parallel = GRS80.normal_radius(latitude) * np.cos(latitude)
