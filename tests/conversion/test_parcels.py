@@ -113,6 +113,16 @@ def test_slivers_stay_valid_and_their_neighbours_stay_joined(convert, tmp_path, 
     assert said["topics"]["unrounded"]["named_values"]["count"] % 2 == 0
 
 
+def test_a_refusal_counts_every_parcel_that_it_does_not_name(refusal, tmp_path, monkeypatch):
+    monkeypatch.setattr("trigpoint.client.conversion._MOST_PASSES", 1)
+    corners = [complex(k * 1.003, k * 1.0017) for k in range(80)]
+    slivers = [polygon(a, a + 15.185j + 0.565 + 0.002, a + 30.37j + 1.13) for a in corners]
+    broken = [shape for shape in slivers if not true_shape(shape).is_valid]
+    assert len(broken) > 14
+    said = refusal(write(tmp_path / "in.gpkg", broken), tmp_path / "out.gpkg")
+    assert f"and {len(broken) - 12} more would become invalid" in said
+
+
 def test_a_hole_that_touches_an_edge_stays_valid(convert, tmp_path):
     shapes = [
         polygon(a, a + 20, a + 20 + 20j, a + 20j, holes=[(a + k / 2 + 3, a + 9 + 5j, a + 5 + 5j)])

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
 from typing import IO
 
 import numpy as np
@@ -91,12 +90,8 @@ def convert(
         if len(carrier.spared) == spared:
             break
     if ledger.counts["broken"] or len(carrier.spared) != spared:
-        names = (
-            row["parcel"]
-            for row in islice(
-                ledger.parcels("broken" if ledger.counts["broken"] else "unrounded"), 13
-            )
-        )
+        flag = "broken" if ledger.counts["broken"] else "unrounded"
+        names = (row["parcel"] for row in ledger.parcels(flag))
         raise InvalidInputError(
             f"parcels {quoted(names)} would become invalid",
             detail="Their edges pass too close to each other. Nothing was written.",
