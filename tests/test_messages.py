@@ -29,7 +29,7 @@ def test_no_code_lacks_a_language_or_one_of_its_values():
 
 
 def test_the_catalogue_has_exactly_the_codes_that_are_used():
-    groups = "warning|reason|error|detail|hint|list|check|test"
+    groups = "warning|reason|error|detail|hint|list|check|test|full|update"
     used = set(re.findall(rf"""["']((?:{groups})\.\w+)["']""", SOURCE)) | BUILT
     assert used == {code for code in catalogue() if not code.startswith(("finding", "remedy"))}
     for code in catalogue():

@@ -1,6 +1,7 @@
 """Names for the array types that every layer passes around."""
 
 from functools import reduce
+from typing import TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 Complexes = NDArray[np.complex128]
+Array = TypeVar("Array", bound=np.ndarray)
 
 
 def any_in_row(flags: Bools) -> Bools:
@@ -18,3 +20,14 @@ def any_in_row(flags: Bools) -> Bools:
 
 def all_in_row(flags: Bools) -> Bools:
     return reduce(np.logical_and, flags.T, np.ones(len(flags), bool))
+
+
+def spans(starts: Ints, ends: Ints) -> Ints:
+    """The numbers of some ranges, one after another."""
+    counts = ends - starts
+    return np.repeat(ends - np.cumsum(counts), counts) + np.arange(counts.sum())
+
+
+def with_room(values: Array, spare: int) -> Array:
+    """A copy that ends in `spare` more rows of zeros."""
+    return cast(Array, np.concatenate([values, np.zeros((spare, *values.shape[1:]), values.dtype)]))

@@ -10,10 +10,15 @@ INSERT INTO glossary VALUES
     ('exaggeration', 'Factor by which ellipses are enlarged on the map.');
 
 CREATE OR REPLACE VIEW trigpoint._adjustment AS
-SELECT a.*, r.network, s.stale,
+SELECT a.result_id, a.system, a.model, a.datum, a.stations, a.observations, a.equations, a.unknowns,
+    a.defect, a.dof, a.sum_of_squares, a.sigma0, a.sigma0_lower, a.sigma0_upper, a.scaled_by_sigma0,
+    a.iterations, a.converged, a.mean_position_error, a.exaggeration, a.noncentrality,
+    a.critical_value, a.critical_vector_value, a.suspects, a.unchecked, r.network, s.stale,
     -- With sigma0 estimated, the 95% region follows the F distribution, not the chi-squared.
     CASE WHEN a.scaled_by_sigma0 THEN sqrt(a.dof * (0.05::float8 ^ (-2.0 / a.dof) - 1))
-         ELSE sqrt(-2 * ln(0.05::float8)) END AS factor_95
+         ELSE sqrt(-2 * ln(0.05::float8)) END AS factor_95,
+    -- An update's sigma0 over that by which its series' rows are scaled.
+    a.rescale
 FROM trigpoint.result_adjustment a
 JOIN trigpoint.result r ON r.id = a.result_id
 JOIN trigpoint._result_state s USING (result_id);
@@ -29,10 +34,11 @@ SELECT a.result_id AS adjustment_id, a.network, r.task, a.system, a.model, a.dat
     nullif(array_to_string(r.warnings, E'\n'), '') AS warnings,
     r.arguments, r.settings, r.release, r.input_version, r.created_at, r.created_by, a.stale,
     p.disabled, p.not_chosen,
-    (SELECT count(DISTINCT station) FROM trigpoint.result_omission WHERE result_id = r.id) AS stations_left_out,
-    (SELECT count(observation_id) FROM trigpoint.result_omission WHERE result_id = r.id AND reason NOT IN (
+    (SELECT count(DISTINCT station) FROM trigpoint._result_omission WHERE result_id = r.id) AS stations_left_out,
+    (SELECT count(observation_id) FROM trigpoint._result_omission WHERE result_id = r.id AND reason NOT IN (
         SELECT text FROM trigpoint.result_message
-        WHERE result_id = r.id AND code IN ('reason.disabled', 'reason.not_chosen'))) AS observations_left_out
+        WHERE result_id = r.id AND code IN ('reason.disabled', 'reason.not_chosen'))) AS observations_left_out,
+    nullif(r.base_id, r.id) AS update_of
 FROM trigpoint._adjustment a JOIN trigpoint.result r ON r.id = a.result_id
 LEFT JOIN trigpoint.result_passed_over p USING (result_id);
 CALL pg_temp.describe('adjustment_summary', 'One row for each adjustment and pre-analysis.', $$ {
@@ -56,6 +62,7 @@ CALL pg_temp.describe('adjustment_summary', 'One row for each adjustment and pre
     "not_chosen": "Number of enabled ones there that were outside the list of observations, such as those of other campaigns.",
     "stations_left_out": "Number of stations that the view omission lists.",
     "observations_left_out": "Number of enabled, chosen observations that took no part.",
+    "update_of": "For an update by an incremental watch, the full adjustment that it began from, which may since have been deleted. Otherwise NULL.",
     "critical_value": "Magnitude beyond which a normalised residual is suspect.",
     "mean_position_error": "Root of the mean of sigma_north^2 + sigma_east^2 over all stations, fixed ones included, in metres."
 } $$);
@@ -64,12 +71,15 @@ CREATE OR REPLACE VIEW trigpoint.adjusted_station AS
 SELECT (s.result_id << 26) + s.ordinal AS id, s.result_id AS adjustment_id, a.network, s.station,
     a.system, s.role, s.north, s.east, s.height, s.latitude, s.longitude, s.ellipsoidal_height,
     s.ecef_x, s.ecef_y, s.ecef_z, s.d_north, s.d_east, s.d_height,
-    s.sigma_north, s.sigma_east, s.sigma_height, s.covariance_north_east,
-    s.semi_major, s.semi_minor, s.azimuth,
-    s.semi_major * a.factor_95 AS semi_major_95, s.semi_minor * a.factor_95 AS semi_minor_95,
-    2 * sqrt(s.semi_major ^ 2 + s.semi_minor ^ 2) AS drms2, s.cep, s.r95,
-    a.scaled_by_sigma0, a.stale, s.geom
-FROM trigpoint.result_station s JOIN trigpoint._adjustment a USING (result_id);
+    s.sigma_north * a.rescale AS sigma_north, s.sigma_east * a.rescale AS sigma_east,
+    s.sigma_height * a.rescale AS sigma_height,
+    s.covariance_north_east * a.rescale ^ 2 AS covariance_north_east,
+    s.semi_major * a.rescale AS semi_major, s.semi_minor * a.rescale AS semi_minor, s.azimuth,
+    s.semi_major * a.rescale * a.factor_95 AS semi_major_95,
+    s.semi_minor * a.rescale * a.factor_95 AS semi_minor_95,
+    2 * sqrt(s.semi_major ^ 2 + s.semi_minor ^ 2) * a.rescale AS drms2,
+    s.cep * a.rescale AS cep, s.r95 * a.rescale AS r95, a.scaled_by_sigma0, a.stale, s.geom
+FROM trigpoint._result_station s JOIN trigpoint._adjustment a USING (result_id);
 CALL pg_temp.describe('adjusted_station', 'Adjusted coordinates and their precision. What was neither estimated nor held is NULL, as is the precision of what was held.', $$ {
     "role": "fixed, partly fixed, weighted, datum or adjusted.",
     "d_north": "Adjusted minus given, northwards, in metres.",
@@ -84,8 +94,23 @@ CALL pg_temp.describe('adjusted_station', 'Adjusted coordinates and their precis
     "r95": "Radius that holds the true position with 95% probability, in metres."
 } $$);
 
+-- GRS80's radii serve for any ellipsoid: they only turn small differences into metres.
+CREATE OR REPLACE VIEW trigpoint._station_difference AS
+SELECT a.result_id AS first_id, b.result_id AS second_id, b.ordinal, b.station, y.system,
+    coalesce((b.north - a.north) * unit, radians(b.latitude - a.latitude) * 6335439.327 / w ^ 1.5) AS d_north,
+    coalesce((b.east - a.east) * unit,
+             asin(sind(b.longitude - a.longitude)) * cosd(a.latitude) * 6378137 / sqrt(w)) AS d_east,
+    coalesce(b.height - a.height, b.ellipsoidal_height - a.ellipsoidal_height) AS d_height, b.geom
+FROM trigpoint._result_station a JOIN trigpoint._result_station b USING (station)
+JOIN trigpoint.result_adjustment x ON x.result_id = a.result_id
+JOIN trigpoint.result_adjustment y ON y.result_id = b.result_id AND y.system = x.system
+LEFT JOIN trigpoint.system k ON k.system = y.system
+CROSS JOIN LATERAL (SELECT 1 - 0.00669438 * sind(a.latitude) ^ 2 AS w, coalesce(k.unit_metres, 1) AS unit) radii;
+CALL pg_temp.describe('_station_difference', 'Internal: second minus first, for any two adjustments in one system.');
+
 CREATE OR REPLACE VIEW trigpoint.adjusted_observation AS
-SELECT (o.result_id << 26) + o.ordinal * 3 + c.place AS id, o.result_id AS adjustment_id, a.network,
+SELECT (o.result_id << 26) + coalesce(o.place, o.ordinal) * 3 + c.place AS id,
+    o.result_id AS adjustment_id, a.network,
     o.observation_id, CASE cardinality(o.figures) WHEN 8 THEN 'value' ELSE c.axis END AS component,
     o.kind, o.from_station, o.to_station, o.backsight, f.observed,
     CASE WHEN f.angular THEN f.observed + f.residual / 3600
@@ -100,7 +125,7 @@ SELECT (o.result_id << 26) + o.ordinal * 3 + c.place AS id, o.result_id AS adjus
         OR coalesce(o.vector_test > a.critical_vector_value, false) AS suspect,
     -f.normalised * f.mde / a.noncentrality AS estimated_error,
     f.mde, f.external AS external_reliability, a.stale, o.geom
-FROM trigpoint.result_observation o
+FROM trigpoint._result_observation o
 JOIN trigpoint._adjustment a USING (result_id)
 JOIN (VALUES (0, 'x'), (1, 'y'), (2, 'z')) c (place, axis) ON 8 * c.place < cardinality(o.figures)
 CROSS JOIN LATERAL (SELECT
@@ -135,8 +160,8 @@ CALL pg_temp.describe('adjusted_observation', 'Residuals, tests and reliability:
 
 CREATE OR REPLACE VIEW trigpoint.adjusted_parameter AS
 SELECT p.result_id AS adjustment_id, a.network, p.parameter, p.station, p.direction_set,
-    p.value, p.sigma, a.scaled_by_sigma0, a.stale
-FROM trigpoint.result_parameter p JOIN trigpoint._adjustment a USING (result_id);
+    p.value, p.sigma * a.rescale AS sigma, a.scaled_by_sigma0, a.stale
+FROM trigpoint._result_parameter p JOIN trigpoint._adjustment a USING (result_id);
 CALL pg_temp.describe('adjusted_parameter', 'Orientations of direction sets, and scale and rotation unknowns.', $$ {
     "parameter": "orientation, or the name of a scale or rotation unknown.",
     "value": "Orientation: azimuth of the set's zero in degrees, from true north unless the model is local. Scale in ppm and rotation in arc-seconds: observed minus what the coordinates give.",
@@ -145,24 +170,53 @@ CALL pg_temp.describe('adjusted_parameter', 'Orientations of direction sets, and
 
 CREATE OR REPLACE VIEW trigpoint.omission AS
 SELECT o.result_id, r.network, r.task, o.station, o.observation_id, o.reason
-FROM trigpoint.result_omission o JOIN trigpoint.result r ON r.id = o.result_id;
+FROM trigpoint._result_omission o JOIN trigpoint.result r ON r.id = o.result_id;
 CALL pg_temp.describe('omission', 'Stations and observations that a computation left out. Of disabled observations, and of those outside a list or campaign, it has up to 10,000 each.', $$ {
     "result_id": "The adjustment_id, unification_id or traverse_id.",
     "task": "adjust, preanalyse, unify or traverse.",
     "reason": "Why it was left out."
 } $$);
 
+-- Ellipses are drawn as they are read. A map window finds them by an index on the same expression.
+DO $$
+DECLARE
+    drawn CONSTANT text := '(trigpoint._ellipse_on_map(%1$s, semi_major%2$s * exaggeration,
+        semi_minor%2$s * exaggeration, true_azimuth)::@gis@.geometry(Polygon, 4326))';
+    standard CONSTANT text := format(drawn, 'geom', '');
+    wide CONSTANT text := format(drawn, 'geom', ' * factor_95');
+    relative CONSTANT text := format(drawn, '@gis@.ST_LineInterpolatePoint(geom, 0.5::float8)', '');
+BEGIN
+    EXECUTE format($sql$
+        CREATE INDEX IF NOT EXISTS result_station_ellipse ON trigpoint.result_station
+            USING spgist (%1$s) WHERE semi_major IS NOT NULL;
+        CREATE INDEX IF NOT EXISTS result_station_ellipse_95 ON trigpoint.result_station
+            USING spgist (%2$s) WHERE semi_major IS NOT NULL;
+        CREATE INDEX IF NOT EXISTS result_observation_ellipse ON trigpoint.result_observation
+            USING spgist (%3$s) WHERE semi_major IS NOT NULL;
+        CREATE OR REPLACE VIEW trigpoint._station_ellipse AS
+        SELECT r.id AS result_id, s.ordinal, s.station, s.level, s.semi_major, s.semi_minor, s.azimuth,
+            s.exaggeration, s.factor_95, s.ellipse AS geom
+        FROM %4$s AND s.semi_major IS NOT NULL;
+        CREATE OR REPLACE VIEW trigpoint._line_ellipse AS
+        SELECT result_id, coalesce(place, ordinal) AS place, from_station, to_station,
+            semi_major, semi_minor, azimuth, exaggeration, %3$s AS geom
+        FROM trigpoint._result_observation WHERE semi_major IS NOT NULL$sql$,
+        standard, wide, relative,
+        pg_temp.shown(format(
+            '(SELECT *, 0 AS level, %s AS ellipse FROM trigpoint.result_station
+              UNION ALL SELECT *, 1, %s FROM trigpoint.result_station)', standard, wide), 'result_station'));
+END $$;
+CALL pg_temp.describe('_station_ellipse', 'Internal: each station''s two ellipses, as they were stored.');
+CALL pg_temp.describe('_line_ellipse', 'Internal: each line''s ellipse, as it was stored.');
+
 CREATE OR REPLACE VIEW trigpoint.error_ellipse AS
-SELECT (s.result_id << 26) + s.ordinal * 2 + c.place AS id, s.result_id AS adjustment_id, a.network,
-    s.station, c.level, s.semi_major * f.factor AS semi_major, s.semi_minor * f.factor AS semi_minor,
-    s.azimuth, a.exaggeration, a.scaled_by_sigma0, a.stale,
-    trigpoint.ellipse(s.geom, s.semi_major * f.factor * a.exaggeration,
-        s.semi_minor * f.factor * a.exaggeration, s.true_azimuth)::@gis@.geometry(Polygon, 4326) AS geom
-FROM trigpoint.result_station s
-JOIN trigpoint._adjustment a USING (result_id)
-CROSS JOIN (VALUES (0, 'standard'), (1, '95%')) c (place, level)
-CROSS JOIN LATERAL (SELECT CASE c.place WHEN 0 THEN 1 ELSE a.factor_95 END AS factor) f
-WHERE s.semi_major IS NOT NULL;
+SELECT (s.result_id << 26) + s.ordinal * 2 + s.level AS id, s.result_id AS adjustment_id, a.network,
+    s.station, CASE s.level WHEN 0 THEN 'standard' ELSE '95%' END AS level,
+    s.semi_major * f.factor AS semi_major, s.semi_minor * f.factor AS semi_minor, s.azimuth,
+    a.exaggeration * CASE s.level WHEN 0 THEN 1 ELSE s.factor_95 / a.factor_95 END AS exaggeration,
+    a.scaled_by_sigma0, a.stale, s.geom
+FROM trigpoint._station_ellipse s JOIN trigpoint._adjustment a USING (result_id)
+CROSS JOIN LATERAL (SELECT a.rescale * CASE s.level WHEN 0 THEN 1 ELSE a.factor_95 END AS factor) f;
 CALL pg_temp.describe('error_ellipse', 'Each station''s standard and 95% ellipses, as polygons enlarged for the map.', $$ {
     "level": "standard or 95%.",
     "semi_major": "Semi-major axis at this level, not enlarged, in metres.",
@@ -170,14 +224,13 @@ CALL pg_temp.describe('error_ellipse', 'Each station''s standard and 95% ellipse
 } $$);
 
 CREATE OR REPLACE VIEW trigpoint.relative_ellipse AS
-SELECT (o.result_id << 26) + o.ordinal AS id, o.result_id AS adjustment_id, a.network,
-    o.from_station, o.to_station, o.semi_major, o.semi_minor, o.azimuth,
-    o.semi_major * a.factor_95 AS semi_major_95, o.semi_minor * a.factor_95 AS semi_minor_95,
-    a.exaggeration, a.scaled_by_sigma0, a.stale,
-    trigpoint.ellipse(@gis@.ST_LineInterpolatePoint(o.geom, 0.5::float8), o.semi_major * a.exaggeration,
-        o.semi_minor * a.exaggeration, o.true_azimuth)::@gis@.geometry(Polygon, 4326) AS geom
-FROM trigpoint.result_observation o JOIN trigpoint._adjustment a USING (result_id)
-WHERE o.semi_major IS NOT NULL;
+SELECT (o.result_id << 26) + o.place AS id, o.result_id AS adjustment_id, a.network,
+    o.from_station, o.to_station, o.semi_major * a.rescale AS semi_major,
+    o.semi_minor * a.rescale AS semi_minor, o.azimuth,
+    o.semi_major * a.rescale * a.factor_95 AS semi_major_95,
+    o.semi_minor * a.rescale * a.factor_95 AS semi_minor_95,
+    a.exaggeration, a.scaled_by_sigma0, a.stale, o.geom
+FROM trigpoint._line_ellipse o JOIN trigpoint._adjustment a USING (result_id);
 CALL pg_temp.describe('relative_ellipse', 'Precision of one end of each observed line against the other.', $$ {
     "geom": "The standard ellipse at the middle of the line, enlarged, in WGS 84. NULL for a local system."
 } $$);

@@ -13,6 +13,30 @@ SELECT w.id, w.network, w.task, w.arguments, w.at_commit, w.owner, w.created_at,
 FROM trigpoint.watch w JOIN trigpoint._watch_state s ON s.watch_id = w.id;
 CALL pg_temp.describe('_watch', 'Internal: each watch, and whether it has work to do.');
 
+-- server/bridge/budget.py takes these locks.
+CREATE OR REPLACE VIEW trigpoint._kept AS
+WITH held AS (SELECT * FROM pg_locks WHERE locktype = 'advisory' AND objsubid = 2 AND granted)
+SELECT objid::bigint AS watch_id, pid,
+    (SELECT max(objid::bigint) FROM held amount WHERE classid = 1953655146 AND amount.pid = held.pid) AS mb,
+    EXISTS (SELECT FROM pg_stat_get_activity(pid) WHERE application_name = 'trigpoint worker') AS by_worker
+FROM held
+WHERE classid = 1953655147 AND database = (SELECT oid FROM pg_database WHERE datname = current_database());
+CALL pg_temp.describe('_kept', 'Internal: the connections that keep a watch''s solution in memory.');
+
+CREATE OR REPLACE FUNCTION trigpoint._left_to_its_keeper(watch bigint) RETURNS boolean
+LANGUAGE plpgsql STABLE @pinned@ AS $$
+BEGIN
+    -- For a minute at most: the worker that keeps the solution may be busy, or stuck.
+    RETURN current_setting('application_name') = 'trigpoint worker'
+        AND (SELECT bool_or(by_worker) AND NOT bool_or(pid = pg_backend_pid())
+             FROM trigpoint._kept WHERE watch_id = watch) IS TRUE
+        AND (SELECT min(edited_at) > clock_timestamp() - interval '1 minute'
+             FROM trigpoint._watch_state s JOIN trigpoint.watch w ON w.id = s.watch_id
+             JOIN trigpoint._edit e ON e.id = ANY (trigpoint._unseen_edits(w.network, s.mark))
+             WHERE w.id = watch) IS TRUE;
+END $$;
+COMMENT ON FUNCTION trigpoint._left_to_its_keeper IS 'Internal: whether this worker should leave a watch''s job to another, which can update it.';
+
 CREATE OR REPLACE FUNCTION trigpoint._advance(network_name text) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER @pinned@ AS $$
 DECLARE
@@ -51,6 +75,8 @@ DECLARE
 BEGIN
     -- "trigpoint init" holds this lock while it waits for the register.
     IF NOT pg_try_advisory_xact_lock_shared(1953655143) THEN
+        RETURN NULL;
+    ELSIF trigpoint._left_to_its_keeper(watch) THEN
         RETURN NULL;
     END IF;
     PERFORM FROM trigpoint.network JOIN trigpoint.watch w USING (network) WHERE w.id = watch
@@ -111,7 +137,9 @@ BEGIN
              ALTER FUNCTION %1$s OWNER TO %2$I$sql$, runner, watch.owner);
     EXECUTE format('SELECT %s($1, $2, $3)', runner) INTO result
     USING watch.task, watch.network,
-        jsonb_build_array(watch.arguments || jsonb_build_object('network', watch.network));
+        jsonb_build_array(watch.arguments || jsonb_build_object('network', watch.network))
+        || CASE WHEN watch.arguments #> '{options, incremental}' = 'true'
+            THEN jsonb_build_array(false, watch.id, pg_trigger_depth() > 0) ELSE '[]' END;
     EXECUTE format('DROP FUNCTION %s', runner);
     RETURN result;
 END $$;
@@ -143,7 +171,9 @@ BEGIN
         made := trigpoint._compute_as_owner(watch);
         UPDATE trigpoint.result_input SET watch_id = watch.id WHERE result_id = made
         RETURNING mark, sources INTO seen, read;
-        outcome.state := 'done';
+        SELECT 'done', CASE WHEN base_id <> id THEN 'update' ELSE 'full' END,
+            (SELECT text FROM trigpoint.result_message WHERE result_id = made AND kind = 'method')
+        INTO outcome.state, outcome.method, outcome.reason FROM trigpoint.result WHERE id = made;
     EXCEPTION WHEN OTHERS THEN
         GET STACKED DIAGNOSTICS outcome.error_code = RETURNED_SQLSTATE, outcome.error = MESSAGE_TEXT,
             outcome.detail = PG_EXCEPTION_DETAIL, outcome.hint = PG_EXCEPTION_HINT;
@@ -151,6 +181,7 @@ BEGIN
         outcome.state := CASE WHEN outcome.error_code ~ '^(40|53|55P03|57|58)' THEN 'retrying' ELSE 'failed' END;
     END;
     UPDATE trigpoint._job SET state = outcome.state, result_id = made,
+        method = outcome.method, reason = outcome.reason,
         finished_at = CASE WHEN outcome.state <> 'retrying' THEN clock_timestamp() END,
         error_code = outcome.error_code, error = outcome.error,
         detail = nullif(outcome.detail, ''), hint = nullif(outcome.hint, '')

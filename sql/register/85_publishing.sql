@@ -4,10 +4,10 @@ SELECT s.result_id, r.network, s.station, a.system,
     CASE k.kind WHEN 'geographic' THEN s.latitude END AS latitude,
     CASE k.kind WHEN 'geographic' THEN s.longitude END AS longitude, s.ellipsoidal_height,
     CASE WHEN axes THEN s.ecef_x END AS ecef_x, CASE WHEN axes THEN s.ecef_y END AS ecef_y,
-    CASE WHEN axes THEN s.ecef_z END AS ecef_z, nullif(s.sigma_north, 0) AS sigma_north,
-    nullif(s.sigma_east, 0) AS sigma_east, nullif(s.sigma_height, 0) AS sigma_height,
+    CASE WHEN axes THEN s.ecef_z END AS ecef_z, nullif(s.sigma_north * a.rescale, 0) AS sigma_north,
+    nullif(s.sigma_east * a.rescale, 0) AS sigma_east, nullif(s.sigma_height * a.rescale, 0) AS sigma_height,
     NULL::text AS method
-FROM trigpoint.result_station s
+FROM trigpoint._result_station s
 JOIN trigpoint.result r ON r.id = s.result_id
 JOIN trigpoint.result_adjustment a ON a.result_id = s.result_id
 JOIN trigpoint.system k ON k.system = a.system,

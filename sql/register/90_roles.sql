@@ -71,7 +71,7 @@ BEGIN
                 THEN 'INSERT, UPDATE, DELETE ON %s TO trigpoint_editor'
             WHEN relname NOT LIKE '\_%' THEN 'INSERT, UPDATE, DELETE ON %s TO trigpoint_admin' END AS writing
         FROM pg_class c JOIN pg_description d ON (d.objoid, d.classoid, d.objsubid) = (c.oid, c.tableoid, 0),
-        LATERAL (SELECT relkind = 'r' AND relname ~ '^(result($|_)|_(edit|edit_row|job|watch_state|writer)$)' AS sealed) s
+        LATERAL (SELECT relkind = 'r' AND relname ~ '^(result($|_)|_(discarded|edit|edit_row|job|watch_state|writer)$)' AS sealed) s
         WHERE relnamespace = 'trigpoint'::regnamespace AND relkind IN ('r', 'v') AND age(d.xmin) <= 0
     LOOP
         EXECUTE format('REVOKE ALL ON %1$s FROM PUBLIC; GRANT SELECT ON %1$s TO trigpoint_reader', item.relation);
@@ -90,7 +90,8 @@ BEGIN
     FOR item IN
         SELECT p.oid::regprocedure AS routine, CASE
             WHEN prorettype = 'trigger'::regtype OR proname IN (
-                '_compute_as_owner', '_run_job_at_commit', '_forget_writers', '_working_srid', '_run_in_utf8') THEN NULL
+                '_compute_as_owner', '_run_job_at_commit', '_forget_writers', '_working_srid', '_run_in_utf8',
+                '_clear_discarded') THEN NULL
             WHEN proname IN ('add_system', 'drop_network', 'mark_stale', 'prune', '_delete_unpublished')
                 THEN 'trigpoint_admin'
             -- The way into Python adds nothing to the caller's own rights.

@@ -52,14 +52,7 @@ def find_defects(survey: Survey, unknowns: Unknowns, frame: Frame) -> list[Defec
     if unknowns.parameters:
         label[:] = 0
     count = label.max() + 1
-    points = np.column_stack([frame.plan, frame.height])
-    points = np.nan_to_num(points - _means(points, label, count)[label])
-    radius = np.sqrt(_means(points**2, label, count).sum(axis=1))
-    radius[radius == 0] = 1
-    to_unit = np.where(np.arange(len(MOTIONS)) < 3, 1, 1 / radius[:, None])
-    steps = similarity_about_origin(points / radius[label, None]) * unknowns.coordinates[..., None]
-
-    gram = _response(survey, unknowns, Frame(points), steps, label, radius)
+    steps, to_unit, gram = _trial(survey, unknowns, frame, label)
     values, vectors = np.linalg.eigh(gram)
     free = values < 1e-11 * np.maximum(values[:, -1:], 1)
     own = np.einsum("nai,naj->nij", steps, steps).reshape(len(steps), -1)
@@ -78,6 +71,27 @@ def find_defects(survey: Survey, unknowns: Unknowns, frame: Frame) -> list[Defec
         moved = frame.similarity(stations) @ motions * unknowns.coordinates[stations, :, None]
         defects.append(Defect(stations, motions, np.nan_to_num(moved), names))
     return defects
+
+
+def holds_any(survey: Survey, unknowns: Unknowns, frame: Frame, defect: Defect) -> bool:
+    """Whether some lines between free stations would hold a motion of their network's defect."""
+    *_, gram = _trial(survey, unknowns, frame, np.zeros(len(survey.stations), np.intp))
+    turns, sizes, _ = np.linalg.svd(defect.motions[3:], full_matrices=False)
+    motions = turns[:, sizes > 1e-7 * max(sizes.max(), 1e-7)]
+    return bool(np.sum(motions * (gram[0, 3 : len(MOTIONS), 3 : len(MOTIONS)] @ motions)) > 1e-11)
+
+
+def _trial(
+    survey: Survey, unknowns: Unknowns, frame: Frame, label: Ints
+) -> tuple[Floats, Floats, Floats]:
+    """The steps of motions that are of one size in each part, their factors, and the response."""
+    points, count = np.column_stack([frame.plan, frame.height]), label.max() + 1
+    points = np.nan_to_num(points - _means(points, label, count)[label])
+    radius = np.sqrt(_means(points**2, label, count).sum(axis=1))
+    radius[radius == 0] = 1
+    to_unit = np.where(np.arange(len(MOTIONS)) < 3, 1, 1 / radius[:, None])
+    steps = similarity_about_origin(points / radius[label, None]) * unknowns.coordinates[..., None]
+    return steps, to_unit, _response(survey, unknowns, Frame(points), steps, label, radius)
 
 
 def _means(values: Floats, label: Ints, count: int) -> Floats:

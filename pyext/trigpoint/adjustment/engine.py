@@ -61,8 +61,12 @@ class Solution:
     blocks: list[Block]
     white_residuals: list[Floats]
     """Adjusted minus observed, whitened, for each of `blocks`. NaN when planned."""
-    defect: int
+    defects: list[Defect]
     iterations: int
+
+    @property
+    def defect(self) -> int:
+        return len(self.normal.conditions.pins)
 
     @property
     def coordinates(self) -> Floats:
@@ -246,7 +250,7 @@ class _Iteration:
             normal=self.normal,
             blocks=self.stochastic.blocks,
             white_residuals=residuals,
-            defect=len(self.conditions.pins),
+            defects=self.defects,
             iterations=iterations,
         )
 

@@ -10,10 +10,7 @@ from trigpoint.adjustment.survey import ANGULAR, COORDINATES, Kind, Observations
 from trigpoint.adjustment.unknowns import State, Unknowns
 from trigpoint.arrays import Floats, Ints
 from trigpoint.geodesy.angles import wrap
-from trigpoint.progress import tick
-
-BATCH = 16_384
-"""Observations in a batch: few enough that its arrays stay in the processor's cache."""
+from trigpoint.parallel import BATCH
 
 
 @dataclass(frozen=True)
@@ -36,7 +33,7 @@ class Equations:
 
     def times(self, step: Floats) -> Floats:
         """The change in computed values that a (nodes, slots) step makes."""
-        own = step[self.nodes].reshape(len(self.nodes), -1)
+        own = step.take(self.nodes, axis=0).reshape(len(self.nodes), -1)
         return np.asarray(np.einsum("mrk,mk->mr", self.matrix, own))
 
 
@@ -77,7 +74,6 @@ def batches(survey: Survey, unknowns: Unknowns, members: Ints) -> Iterator[Batch
 
 
 def linearise(batch: Batch, survey: Survey, unknowns: Unknowns, state: State) -> Equations:
-    tick()
     count, size = batch.rows.shape
     value, by_station = COMPUTE[batch.kind](state.frame, batch.seen, survey)
     computed = value.reshape(count, size)
@@ -95,7 +91,8 @@ def linearise(batch: Batch, survey: Survey, unknowns: Unknowns, state: State) ->
         computed = computed @ linear.T + offset
         partials = np.einsum("sr,mrkb->mskb", linear, partials)
         partials[:, :, node, -1] = slope
-    partials *= unknowns.active[batch.nodes][:, None]
+    group, held, slot = np.nonzero(~unknowns.active.take(batch.nodes, axis=0))
+    partials[group, :, held, slot] = 0
 
     misclosure = batch.seen.value[:, :size] - computed
     if batch.kind in ANGULAR:

@@ -10,8 +10,9 @@ from trigpoint.geodesy.angles import wrap
 _HALF_A_TURN = np.radians(179)
 
 
-def second_faces(seen: Observations, stated: Floats, plan: Complexes) -> tuple[Bools, Bools]:
-    """The directions to turn by 180 degrees, and those among them that nothing bears out.
+def second_faces(seen: Observations, stated: Floats, plan: Complexes) -> tuple[Bools, Bools, bool]:
+    """The directions to turn by 180 degrees, those among them that nothing bears out, and whether
+    any was judged by the habits of other set-ups.
 
     `stated` is 1, 2 or NaN. `plan` has rough places, or NaN. A zenith angle over 180 degrees shows
     the face, but people often book the direction beside it already turned.
@@ -20,7 +21,7 @@ def second_faces(seen: Observations, stated: Floats, plan: Complexes) -> tuple[B
     rows = np.flatnonzero(seen.are(Kind.DIRECTION) & np.isfinite(seen.value[:, 0]))
     unstated = np.isnan(stated[rows])
     if not unstated.any():
-        return second, doubtful
+        return second, doubtful, False
     value, ends = seen.value[rows, 0] - np.pi * second[rows], seen.stations[rows]
     shown = np.where(unstated, _faces_of_zeniths(seen, rows, len(plan)), 1)
     own_set = np.unique(seen.direction_set[rows], return_inverse=True)[1]
@@ -46,7 +47,7 @@ def second_faces(seen: Observations, stated: Floats, plan: Complexes) -> tuple[B
     turned |= lone & (as_read >= 0)
     second[rows] |= turned & unstated
     doubtful[rows] = turned & unstated & ((both & ~told) | (lone & (as_read == 0)))
-    return second, doubtful
+    return second, doubtful, bool(np.any(lone & unstated & (evidence[0] == 0) & (evidence[1] == 0)))
 
 
 def _any(group: Ints, flags: Bools) -> Bools:

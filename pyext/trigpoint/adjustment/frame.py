@@ -32,11 +32,12 @@ class Line(NamedTuple):
     azimuth: Quantity
 
 
-def frame_at(survey: Survey, coordinates: Floats) -> "Frame":
+def frame_at(survey: Survey, coordinates: Floats, middle: Floats | None = None) -> "Frame":
+    """For a part of a network, `middle` is the `vector_axes` of the whole."""
     if survey.model == "local":
         return Frame(coordinates)
-    held = survey.stations.held
-    return CurvedFrame(coordinates, survey.system, survey.model, held[:, NORTH] != held[:, EAST])
+    one_axis_held = survey.stations.held[:, NORTH] != survey.stations.held[:, EAST]
+    return CurvedFrame(coordinates, survey.system, survey.model, one_axis_held, middle)
 
 
 def polar(north: Floats, east: Floats, partials: Floats) -> Line:
@@ -169,6 +170,7 @@ class CurvedFrame(Frame):
     system: System
     model: Model
     one_axis_held: Bools
+    middle: Floats | None = None
 
     @property
     def ellipsoid(self) -> Ellipsoid:
@@ -264,6 +266,8 @@ class CurvedFrame(Frame):
 
     @cached_property
     def vector_axes(self) -> Floats:
+        if self.middle is not None:
+            return self.middle
         x, y, z = np.nansum(self._axes[:, UP], axis=0)
         return local_axes(np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x))
 
@@ -335,15 +339,15 @@ class CurvedFrame(Frame):
         return Line(Quantity(line.length, partials[0]), Quantity(line.azimuth, partials[1]))
 
     def point(self, stations: Ints, raised: Floats) -> Quantity:
-        value = self.geocentric[stations]
+        value = self.geocentric.take(stations, axis=0)
         if raised.any():
             value += raised[:, None] * self._axes[stations, UP]
-        return Quantity(value, self._geocentric_partials[stations])
+        return Quantity(value, self._geocentric_partials.take(stations, axis=0))
 
     def sight(self, ends: Ints, raised: Floats) -> Quantity:
         start = ends[:, 0]
         chord, by_unknown = self.chord(ends, raised)
-        axes = self._axes[start]
+        axes = self._axes.take(start, axis=0)
         value = np.einsum("mij,mj->mi", axes, chord)
         partials = (axes @ by_unknown.reshape(-1, 3, 6)).reshape(-1, 3, 2, 3)
         # The horizon itself turns as the instrument moves.

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csc_array
 
-from trigpoint import solver
+from trigpoint import parallel, solver
 from trigpoint.adjustment.equations import Equations
 from trigpoint.adjustment.unknowns import Unknowns
 from trigpoint.arrays import Floats, Ints
-from trigpoint.progress import tick
+from trigpoint.solver.factor import factorise_blocks
 
 
 class Pattern:
@@ -56,20 +56,13 @@ class Pattern:
         """The blocks of A'A, with ones on the diagonal of unused slots."""
         slots = self.unknowns.slots
         blocks = np.zeros((self.node_count + len(self.rows), slots, slots))
-        targets, values = [], []
-        for part, pairs in zip(equations, self.pair_blocks, strict=True):
-            tick()
-            count, width = part.nodes.shape
-            product = (part.matrix.mT @ part.matrix).reshape(count, width, slots, width, slots)
-            every, (first, second) = np.arange(width), np.triu_indices(width, 1)
-            swap = part.nodes[:, first] < part.nodes[:, second]
-            row = np.column_stack([np.tile(every, (count, 1)), np.where(swap, second, first)])
-            column = np.column_stack([row[:, :width], np.where(swap, first, second)])
-            values.append(product[np.arange(count)[:, None], row, :, column].reshape(-1, slots**2))
-            targets.append(np.column_stack([part.nodes, pairs]).ravel())
-            if sum(map(len, targets)) > len(blocks) or part is equations[-1]:
-                blocks += add_up(targets, values, len(blocks)).reshape(blocks.shape)
-                targets, values = [], []
+        parts, start = list(zip(equations, self.pair_blocks, strict=True)), 0
+        # A sum costs as much as all the blocks, so each takes about that many shares.
+        rounds = np.cumsum([part.nodes.size + pairs.size for part, pairs in parts]) // len(blocks)
+        for end in [*np.flatnonzero(np.diff(rounds)) + 1, len(parts)]:
+            targets, values = zip(*parallel.each(_shares, parts[start:end]), strict=True)
+            blocks += add_up(targets, values, len(blocks)).reshape(blocks.shape)
+            start = end
         node, slot = np.nonzero(~self.unknowns.active)
         blocks[node, slot, slot] = 1
         return blocks
@@ -83,7 +76,8 @@ class Pattern:
         return add_up([part.nodes.ravel() for part in equations], products, self.node_count)
 
     def factorise(self, blocks: Floats) -> solver.Factor:
-        return solver.factorise(self.plan, blocks[: self.node_count], blocks[self.node_count :])
+        """Overwrites `blocks`."""
+        return factorise_blocks(self.plan, blocks)
 
     def stiffness(self, blocks: Floats) -> Floats:
         """(nodes, slots) diagonal of a normal matrix, alike for north and east and never zero."""
@@ -92,6 +86,24 @@ class Pattern:
             stations = slice(len(self.unknowns.coordinates))
             diagonal[stations, :2] = diagonal[stations, :2].sum(axis=1, keepdims=True)
         return np.where(diagonal > 0, diagonal, 1.0)
+
+
+def _shares(batch: tuple[Equations, Ints]) -> tuple[Ints, Floats]:
+    """The blocks that some equations add to, and what they add."""
+    part, pairs = batch
+    count, _, width, slots = part.partials.shape
+    product = part.matrix.mT.copy() @ part.matrix
+    every, (first, second) = np.arange(width), np.triu_indices(width, 1)
+    cells = np.arange(product[0].size).reshape(width, slots, width, slots)
+    own, below, above = (
+        cells[rows, :, columns].ravel()
+        for rows, columns in ((every, every), (first, second), (second, first))
+    )
+    product = product.reshape(count, -1)
+    swap = np.repeat(part.nodes[:, first] < part.nodes[:, second], slots**2, axis=1)
+    mixed = np.where(swap, product.take(above, axis=1), product.take(below, axis=1))
+    values = np.hstack([product.take(own, axis=1), mixed])
+    return np.column_stack([part.nodes, pairs]).ravel(), values.reshape(-1, slots**2)
 
 
 def add_up(targets: Sequence[Ints], values: Sequence[Floats], count: int) -> Floats:
@@ -128,7 +140,7 @@ class Normal:
         self._pin_weights = self.stiffness.ravel()[self._pins]
         node, slot = np.divmod(self._pins, pattern.unknowns.slots)
         blocks[node, slot, slot] += self._pin_weights
-        self._factor = pattern.factorise(blocks)
+        self.factor = pattern.factorise(blocks)
 
         defect = len(self._pins)
         sides = np.zeros((self.stiffness.size, 1 + 2 * defect))
@@ -136,12 +148,12 @@ class Normal:
         sides[:, 0] = (noise * np.sqrt(self.stiffness) * pattern.unknowns.active).ravel()
         sides[self._pins, 1 + np.arange(defect)] = np.sqrt(self._pin_weights)
         sides[:, 1 + defect :] = conditions.matrix.reshape(len(sides), defect)
-        solved = self._factor.solve(sides)
+        solved = self.factor.solve(sides)
         self.weakness = self._rayleigh_quotient(solved[:, 0].reshape(noise.shape))
         """An estimate of the scaled matrix's least eigenvalue: near zero if it is singular."""
-        self._border, self._solved_border = sides[:, 1:], solved[:, 1:]
-        self._core = self._border.T @ self._solved_border
-        self._core[np.arange(defect), np.arange(defect)] -= 1
+        self.border, self.solved_border = sides[:, 1:], solved[:, 1:]
+        self.core = self.border.T @ self.solved_border
+        self.core[np.arange(defect), np.arange(defect)] -= 1
 
     def _rayleigh_quotient(self, step: Floats) -> float:
         # Taken through A, not N, whose rounding errors would hide a quotient below 1e-16.
@@ -152,30 +164,33 @@ class Normal:
 
     def solve(self, sides: Floats, conditions: Floats | None = None) -> Floats:
         """The cofactor matrix times (nodes, slots, ...) `sides`; C' of it equals `conditions`."""
-        flat = self._factor.solve(sides.reshape(self.stiffness.size, -1))
+        flat = self.factor.solve(sides.reshape(self.stiffness.size, -1))
         if defect := len(self._pins):
-            unmet = self._border.T @ flat
+            unmet = self.border.T @ flat
             if conditions is not None:
                 unmet[defect:] -= conditions[:, None]
-            flat -= self._solved_border @ np.linalg.solve(self._core, unmet)
+            flat -= self.solved_border @ np.linalg.solve(self.core, unmet)
         flat[~self.pattern.unknowns.active.ravel()] = 0
         return flat.reshape(sides.shape)
 
     def selected_inverse(self, consume: bool = False) -> "Cofactors":
         """The cofactors of each node and each observed pair. `consume` rules out later solves."""
         pattern = self.pattern
-        blocks = np.concatenate(self._factor.selected_inverse(consume))
+        blocks = self.factor.inverse_blocks(consume)
         node, slot = np.nonzero(~pattern.unknowns.active)
         blocks[node, slot, slot] = 0
         if len(self._pins):
             shape = (*self.stiffness.shape, -1)
-            left = np.linalg.solve(self._core, self._solved_border.T).T.reshape(shape).copy()
-            right = self._solved_border.reshape(shape).mT.copy()
+            left = np.linalg.solve(self.core, self.solved_border.T).T.reshape(shape).copy()
+            right = self.solved_border.reshape(shape).mT.copy()
             blocks[: pattern.node_count] -= left @ right
             below = blocks[pattern.node_count :]
-            for start in range(0, len(below), 16_384):
-                some = slice(start, start + 16_384)
-                below[some] -= left[pattern.rows[some]] @ right[pattern.columns[some]]
+
+            def correct(some: slice) -> None:
+                rows, columns = pattern.rows[some], pattern.columns[some]
+                below[some] -= left.take(rows, axis=0) @ right.take(columns, axis=0)
+
+            parallel.in_slices(correct, len(below))
         return Cofactors(pattern, blocks)
 
 
@@ -192,10 +207,10 @@ class Cofactors:
         first, second = np.triu_indices(width, 1)
         if pair_blocks is None:
             pair_blocks = self.pattern.block_of(nodes[:, first], nodes[:, second])
-        joint = np.empty((count, width, width, slots, slots))
-        joint[:, np.arange(width), np.arange(width)] = self.blocks[nodes]
-        stored = self.blocks[pair_blocks]
-        swap = (nodes[:, first] < nodes[:, second])[:, :, None, None]
-        joint[:, first, second] = above = np.where(swap, stored.mT, stored)
-        joint[:, second, first] = above.mT
-        return joint.transpose(0, 1, 3, 2, 4).reshape(count, width * slots, width * slots)
+        joint = np.empty((count, width, slots, width, slots))
+        joint[:, np.arange(width), :, np.arange(width)] = self.blocks.take(nodes.T, axis=0)
+        stored = self.blocks.take(pair_blocks.T, axis=0)
+        swap = (nodes[:, first] < nodes[:, second]).T[:, :, None, None]
+        joint[:, first, :, second] = above = np.where(swap, stored.mT, stored)
+        joint[:, second, :, first] = above.mT
+        return joint.reshape(count, width * slots, width * slots)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from trigpoint import parallel
 from trigpoint.adjustment.equations import Batch, Equations, batches, linearise
 from trigpoint.adjustment.survey import Observations, Survey
 from trigpoint.adjustment.unknowns import State, Unknowns
@@ -42,7 +43,9 @@ class Stochastic:
 
     def weigh(self, sigma: Floats) -> list[Block]:
         """The blocks for (m, 3) standard deviations."""
-        blocks = [_plain_block(batch, sigma[batch.members]) for batch in self._plain]
+        blocks = parallel.each(
+            lambda batch: _plain_block(batch, sigma.take(batch.members, axis=0)), self._plain
+        )
         if self._clusters:
             by_row = self.survey.observations.by_row(sigma)
             for cluster in self._clusters:
@@ -54,11 +57,21 @@ class Stochastic:
 
     def equations(self, state: State) -> list[Equations]:
         """Whitened equations, one batch for each block."""
+
+        def plain(index: int) -> Equations:
+            raw = linearise(self._plain[index], self.survey, self.unknowns, state)
+            return _whiten(self.blocks[index], raw)
+
+        # The first batch of a kind fills the frame's caches, for which it may ask PostGIS.
+        leading = {batch.kind: k for k, batch in reversed(list(enumerate(self._plain)))}
+        done = {index: plain(index) for index in leading.values()}
+        others = [index for index in range(len(self._plain)) if index not in done]
+        done |= zip(others, parallel.each(plain, others), strict=True)
         linked = [linearise(batch, self.survey, self.unknowns, state) for batch in self._linked]
-        raw = (linearise(batch, self.survey, self.unknowns, state) for batch in self._plain)
-        gathered = (cluster.gather(linked, self.unknowns.slots) for cluster in self._clusters)
-        blocks = iter(self.blocks)
-        return [_whiten(next(blocks), part) for parts in (raw, gathered) for part in parts]
+        return [done[index] for index in range(len(done))] + [
+            _whiten(block, cluster.gather(linked, self.unknowns.slots))
+            for block, cluster in zip(self.blocks[len(done) :], self._clusters, strict=True)
+        ]
 
 
 def _whiten(block: Block, raw: Equations) -> Equations:

@@ -8,7 +8,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from trigpoint.arrays import Bools, Floats, Ints, all_in_row
+from trigpoint.arrays import Bools, Floats, Ints, all_in_row, with_room
 from trigpoint.geodesy.system import LOCAL, System
 
 Model = Literal["local", "plane", "geographic", "geocentric"]
@@ -54,13 +54,34 @@ class Table:
     """A dataclass whose fields are arrays of one length."""
 
     def take(self, chosen: Ints | Bools) -> Self:
-        return type(self)(**{name: values[chosen] for name, values in self._columns().items()})
+        if chosen.ndim > 1:
+            return type(self)(**{name: held[chosen] for name, held in self._columns().items()})
+        rows = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+        return type(self)(
+            **{name: held.take(rows, axis=0) for name, held in self._columns().items()}
+        )
 
     def followed_by(self, other: Self) -> Self:
-        theirs = other._columns()
+        return self.joined([self, other])
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        columns = [part._columns() for part in parts]
+        return cls(**{name: np.concatenate([own[name] for own in columns]) for name in columns[0]})
+
+    def with_room(self, spare: int) -> Self:
         return type(self)(
-            **{name: np.concatenate([ours, theirs[name]]) for name, ours in self._columns().items()}
+            **{name: with_room(held, spare) for name, held in self._columns().items()}
         )
+
+    def put(self, rows: Ints, other: Self) -> None:
+        for name, values in other._columns().items():
+            getattr(self, name)[rows] = values
+
+    def reorder(self, order: Ints) -> None:
+        """As `take`, in place, and so with room for only one column more."""
+        for values in self._columns().values():
+            values[:] = values.take(order, axis=0)
 
     def _columns(self) -> dict[str, np.ndarray]:
         return {f.name: getattr(self, f.name) for f in fields(self)}  # type: ignore[arg-type]

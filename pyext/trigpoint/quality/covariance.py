@@ -32,7 +32,7 @@ def pair_precision(solution: Solution, first: int, second: int) -> PairPrecision
     unknowns, ends = solution.unknowns, np.array([first, second])
     line = solution.state.frame.surface_line(ends[None])
     functions = np.zeros((unknowns.node_count, unknowns.slots, 8))
-    turn = to_report_axes(solution)
+    turn = to_report_axes(solution.unknowns, solution.state.frame)
     functions[first, :, :3], functions[second, :, 3:6] = turn[first].T, turn[second].T
     for column, quantity in enumerate(line, 6):
         partials = np.nan_to_num(quantity.partials[0])

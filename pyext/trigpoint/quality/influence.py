@@ -51,7 +51,7 @@ def shifts(solution: Solution, rows: Ints, errors: Floats) -> Floats:
     """(n, 3, k) north, east and height: what each error, alone in its equation, would do."""
     gain = solution.whitening_matrix()[:, rows].T @ solution.design_matrix()
     sides = (gain.toarray() * errors[:, None]).T.reshape(*solution.unknowns.active.shape, -1)
-    turn = to_report_axes(solution)
+    turn = to_report_axes(solution.unknowns, solution.state.frame)
     return turn @ solution.normal.solve(sides)[: len(turn)]
 
 
@@ -136,7 +136,7 @@ class _Tally:
     def __init__(self, solution: Solution, mde: Floats):
         survey, frame = solution.survey, solution.state.frame
         self._unknowns, self._checked = solution.unknowns, np.isfinite(mde)
-        self.turn = to_report_axes(solution)
+        self.turn = to_report_axes(solution.unknowns, solution.state.frame)
         self.gradients = Gradients.of(frame, stars(frame.plan, horizontal_lines(survey)[0]))
         # An unchecked equation is tried with one sigma, to learn which stations it moves.
         sigma = survey.observations.by_row(survey.observations.sigma)

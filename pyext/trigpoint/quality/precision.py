@@ -6,11 +6,13 @@ from typing import Self
 
 import numpy as np
 
+from trigpoint import parallel
 from trigpoint.adjustment.engine import Solution
+from trigpoint.adjustment.frame import Frame
 from trigpoint.adjustment.normal import Cofactors
 from trigpoint.adjustment.survey import UP
+from trigpoint.adjustment.unknowns import Unknowns
 from trigpoint.arrays import Floats, Ints
-from trigpoint.progress import tick
 
 
 @dataclass(frozen=True)
@@ -62,32 +64,32 @@ def _radius_table(probability: float) -> tuple[Floats, Floats]:
     return ratio, radius
 
 
-def to_report_axes(solution: Solution) -> Floats:
+def to_report_axes(unknowns: Unknowns, frame: Frame) -> Floats:
     """(n, 3, slots): turns a station's node into north, east and height in the system's axes."""
-    unknowns = solution.unknowns
     turn = np.zeros((len(unknowns.coordinates), 3, 3))
-    turn[:, :UP, :UP] = np.nan_to_num(solution.state.frame.report_axes)
+    turn[:, :UP, :UP] = np.nan_to_num(frame.report_axes)
     turn[:, UP, UP] = 1
     return unknowns.from_stations(turn.mT)[: len(turn)].mT
 
 
 def station_covariances(solution: Solution, cofactors: Cofactors) -> Floats:
     """(n, 3, 3) of north, east and height, not scaled by sigma0; zero for what is not estimated."""
-    turn = to_report_axes(solution)
+    turn = to_report_axes(solution.unknowns, solution.state.frame)
     return turn @ cofactors.blocks[: len(turn)] @ turn.mT
 
 
 def relative_covariances(solution: Solution, cofactors: Cofactors, ends: Ints) -> Floats:
     """(m, 2, 2) of the horizontal difference between stations that share an observation."""
-    turn = np.ascontiguousarray(to_report_axes(solution)[:, :UP])
+    turn = np.ascontiguousarray(to_report_axes(solution.unknowns, solution.state.frame)[:, :UP])
     across = turn.mT.copy()
     own = turn @ cofactors.blocks[: len(turn)] @ across
-    pair = cofactors.pattern.block_of(ends[:, 0], ends[:, 1])
     relative = np.empty((len(ends), 2, 2))
-    for start in range(0, len(ends), 16_384):
-        tick()
-        some = slice(start, start + 16_384)
-        later, earlier = ends[some].max(axis=1), ends[some].min(axis=1)
-        mixed = turn[later] @ cofactors.blocks[pair[some]] @ across[earlier]
-        relative[some] = own[later] + own[earlier] - mixed - mixed.mT
+
+    def fill(some: slice) -> None:
+        later, earlier = np.maximum(*ends[some].T), np.minimum(*ends[some].T)
+        between = cofactors.blocks.take(cofactors.pattern.block_of(later, earlier), axis=0)
+        mixed = turn.take(later, axis=0) @ between @ across.take(earlier, axis=0)
+        relative[some] = own.take(later, axis=0) + own.take(earlier, axis=0) - mixed - mixed.mT
+
+    parallel.in_slices(fill, len(ends))
     return relative

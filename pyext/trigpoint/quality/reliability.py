@@ -1,15 +1,18 @@
 """Redundancy, outlier tests and Baarda's reliability, with the formulas for correlated errors."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
+from trigpoint import parallel
 from trigpoint.adjustment.engine import Solution
 from trigpoint.adjustment.normal import Cofactors
-from trigpoint.arrays import Floats
-from trigpoint.progress import tick
+from trigpoint.adjustment.stochastic import Block
+from trigpoint.adjustment.survey import Observations
+from trigpoint.arrays import Bools, Floats
 
 UNCHECKED = 1e-6
 """The share of a blunder that shows in the residuals, below which nothing checks an observation."""
@@ -57,25 +60,54 @@ class Reliability:
     vector_test: Floats
     """One value for each observation; NaN for a scalar."""
 
+    def suspect(self, seen: Observations, test: OutlierTest) -> Bools:
+        """Whether each observation fails a test."""
+        failed = self.vector_test > test.critical_vector_value
+        failed[seen.row_owner[np.abs(self.normalised) > test.critical_value]] = True
+        return failed
+
+    def unchecked(self, seen: Observations) -> Bools:
+        """Whether each has a component that nothing checks."""
+        return np.bincount(seen.row_owner, np.isnan(self.mde), len(seen)) > 0
+
+
+def hat_matrices(solution: Solution, cofactors: Cofactors, index: int) -> Floats:
+    """A Q A' for the groups of one of the solution's blocks."""
+    matrix, pairs = solution.normal.equations[index].matrix, cofactors.pattern.pair_blocks[index]
+    return matrix @ cofactors.among(solution.blocks[index].nodes, pairs) @ matrix.mT.copy()
+
 
 def reliability(solution: Solution, cofactors: Cofactors, test: OutlierTest) -> Reliability:
-    observations = solution.survey.observations
-    redundancy, variance, weight, checked_weight, weighted = np.empty((5, solution.equation_count))
-    vector_test = np.full(len(observations), np.nan)
-    parts = zip(
+    return reliability_from_hats(
+        solution.survey.observations,
         solution.blocks,
-        solution.normal.equations,
-        cofactors.pattern.pair_blocks,
         solution.white_residuals,
-        strict=True,
+        lambda index: hat_matrices(solution, cofactors, index),
+        test,
+        solution.dof,
     )
-    for done, (block, equations, pairs, white) in enumerate(parts):
-        tick(done / len(solution.blocks))
+
+
+def reliability_from_hats(
+    observations: Observations,
+    blocks: Sequence[Block],
+    white_residuals: Sequence[Floats],
+    hats: Callable[[int], Floats],
+    test: OutlierTest,
+    dof: int,
+) -> Reliability:
+    """`blocks` hold every equation of `observations`, which may be only a part of a network."""
+    redundancy, variance, weight, checked_weight, weighted = np.empty(
+        (5, len(observations.row_owner))
+    )
+    vector_test, first_rows = np.full(len(observations), np.nan), observations.first_rows
+
+    def fill(index: int) -> None:
+        block, white = blocks[index], white_residuals[index]
         rows, root, whitening = block.rows, block.root, block.whitening
-        hat = equations.matrix @ cofactors.among(block.nodes, pairs) @ equations.matrix.mT
-        left = np.eye(rows.shape[1]) - hat
+        left = np.eye(rows.shape[1]) - hats(index)
         spread = root @ left
-        checked = whitening.mT @ (left @ whitening)  # P Qvv P
+        checked = whitening.mT.copy() @ (left @ whitening)  # P Qvv P
         redundancy[rows] = np.einsum("mij,mji->mi", spread, whitening)
         variance[rows] = np.einsum("mij,mij->mi", spread, root)
         weight[rows] = np.einsum("mji,mji->mi", whitening, whitening)
@@ -83,7 +115,7 @@ def reliability(solution: Solution, cofactors: Cofactors, test: OutlierTest) -> 
         weighted[rows] = np.einsum("mji,mj->mi", whitening, white)  # P v
 
         owner = observations.row_owner[rows]
-        begins = (observations.sizes[owner] == 3) & (observations.first_rows[owner] == rows)
+        begins = (observations.sizes[owner] == 3) & (first_rows[owner] == rows)
         group, first = np.nonzero(begins)
         if len(group):
             three = first[:, None] + np.arange(3)
@@ -92,7 +124,8 @@ def reliability(solution: Solution, cofactors: Cofactors, test: OutlierTest) -> 
                 checked = checked[group[:, None, None], three[:, :, None], three[:, None, :]]
             vector_test[owner[group, first]] = _quadratic_form(checked, weighted[own], weight[own])
 
-    unchecked = (checked_weight < UNCHECKED * weight) | (solution.dof == 0)
+    parallel.each(fill, range(len(blocks)))
+    unchecked = (checked_weight < UNCHECKED * weight) | (dof == 0)
     sharpness = np.sqrt(np.where(unchecked, np.nan, checked_weight))
     return Reliability(
         redundancy=np.where(unchecked & (np.abs(redundancy) < UNCHECKED), 0, redundancy),

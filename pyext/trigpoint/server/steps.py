@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import TypeVar
 
-from trigpoint import solver
+from trigpoint import parallel, solver
 from trigpoint.progress import phase
+from trigpoint.server.bridge.budget import threads_allowed
 from trigpoint.server.bridge.database import in_one_snapshot
 from trigpoint.server.register import sources
 
@@ -17,13 +18,13 @@ def perform(
     read: Callable[[], Inputs],
     compute: Callable[[Inputs], Outcome],
     store: Callable[[Inputs, Outcome], Answer],
-    threads: int = 1,
+    threads: int | None = None,
 ) -> Answer:
     """Read one snapshot, compute, and store. A task that stores nothing makes its rows instead."""
     with sources.recording():
         phase("reading")
         inputs = in_one_snapshot(read)
-        with solver.threads(threads):
+        with solver.threads(1), parallel.allowing(threads_allowed(threads)):
             outcome = compute(inputs)
-        phase("storing")
-        return store(inputs, outcome)
+            phase("storing")
+            return store(inputs, outcome)

@@ -1,11 +1,12 @@
 """Turns a dissection into the dense fronts of a multifrontal factorisation (Liu 1992)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from trigpoint import progress
-from trigpoint.arrays import Ints
+from trigpoint.arrays import Floats, Ints
 from trigpoint.solver.dissection import Dissection
 from trigpoint.solver.graph import Graph, offsets, pack, ranks, stable_order, unpack
 
@@ -38,6 +39,20 @@ class Fronts:
     @property
     def member_counts(self) -> Ints:
         return np.diff(self.member_starts)
+
+    @property
+    def costs(self) -> Floats:
+        """Roughly the time that each takes."""
+        return self.pivot_counts * self.member_counts**2.0 + FRONT_COST
+
+    @cached_property
+    def firsts(self) -> Ints:
+        """The lowest number in each one's subtree, which runs from there to the front itself."""
+        first = list(range(len(self.parent)))
+        for child, parent in enumerate(self.parent.tolist()):
+            if parent >= 0:
+                first[parent] = min(first[parent], first[child])
+        return np.array(first, np.intp)
 
 
 def build_fronts(graph: Graph, tree: Dissection) -> Fronts:

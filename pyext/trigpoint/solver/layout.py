@@ -5,12 +5,12 @@ row-major arrays: the panel, which is the columns of its pivots, and the square 
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from trigpoint import progress
-from trigpoint.arrays import Floats, Ints
-from trigpoint.solver.fronts import FRONT_COST
+from trigpoint.arrays import Bools, Floats, Ints
 from trigpoint.solver.graph import offsets
 from trigpoint.solver.plan import Plan
 
@@ -30,6 +30,10 @@ class Layout:
         self.plan = plan
         self.block_size = block_size
         self.parent: list[int] = fronts.parent.tolist()
+        self.children: list[list[int]] = [[] for _ in self.parent]
+        for child, parent in enumerate(self.parent):
+            if parent >= 0:
+                self.children[parent].append(child)
         self.pivot_starts: list[int] = (fronts.pivot_starts * block_size).tolist()
         self.member_starts: list[int] = (fronts.member_starts * block_size).tolist()
         self.order = self._unknowns(fronts.order)
@@ -40,7 +44,7 @@ class Layout:
         self._border_starts: list[int] = (plan.links.border_starts * block_size).tolist()
         self._runs = plan.links.runs * block_size
         self._run_starts: list[int] = plan.links.run_starts.tolist()
-        work = np.cumsum(fronts.pivot_counts * fronts.member_counts**2.0 + FRONT_COST)
+        work = np.cumsum(fronts.costs)
         self.fraction_done: list[float] = (work / work[-1:]).tolist()
 
     def _unknowns(self, nodes: Ints) -> Ints:
@@ -72,6 +76,24 @@ class Layout:
         cells, block, row, column = self._placed(front, panel)
         blocks[block] = cells[row, :, column]
 
+    def add_products(self, front: int, left: Floats, right: Floats, blocks: Floats) -> None:
+        """Add to the front's share of the caller's `blocks` that of left right'.
+
+        Both have the shape (members, block size, columns).
+        """
+        placement = self.plan.placement
+        share = slice(self._block_starts[front], self._block_starts[front + 1])
+        block, row, column = placement.block[share], placement.row[share], placement.column[share]
+        moved = self._moved.take(block)
+        row, column = np.where(moved, column, row), np.where(moved, row, column)
+        blocks[block] += left.take(row, axis=0) @ right.take(column, axis=0).mT
+
+    @cached_property
+    def _moved(self) -> Bools:
+        moved = np.zeros(len(self.plan.placement.block), bool)
+        moved[self.plan.placement.transposed] = True
+        return moved
+
     def _placed(self, front: int, panel: Floats) -> tuple[Floats, Ints, Ints, Ints]:
         placement, size = self.plan.placement, self.block_size
         share = slice(self._block_starts[front], self._block_starts[front + 1])
@@ -93,10 +115,10 @@ class Layout:
         for own, parents in _overlaps(runs, square, panel, border):
             parents += own
 
-    def take_from_parent(self, child: int, size: int, panel: Floats, border: Floats) -> Floats:
+    def take_from_parent(self, child: int, panel: Floats, border: Floats) -> Floats:
         """The square of a child's border, out of its parent's `panel` and `border`."""
         width = panel.shape[1]
-        square = np.empty((size, size))
+        square = np.empty((len(self.places(child)),) * 2)
         runs = self._long_runs(child, square.size)
         if runs is None:
             places, split = self._split_places(child, width)
@@ -117,8 +139,12 @@ class Layout:
         runs: list[list[int]] = self._runs[start:end].tolist()
         return runs
 
+    def places(self, child: int) -> Ints:
+        """Where the unknowns of a child's border lie among its parent's members."""
+        return self._places[self._border_starts[child] : self._border_starts[child + 1]]
+
     def _split_places(self, child: int, width: int) -> tuple[Ints, int]:
-        places = self._places[self._border_starts[child] : self._border_starts[child + 1]]
+        places = self.places(child)
         return places, int(places.searchsorted(width))
 
 

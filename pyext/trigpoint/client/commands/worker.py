@@ -34,6 +34,7 @@ def _print_json(job: Row) -> None:
 
 def _print_job(job: Row) -> None:
     outcome = f"result {job['result_id']}" if job["result_id"] else job["error"]
+    outcome += f" ({job['method']}: {job['reason']})" if job["reason"] else ""
     _log(f'watch {job["watch_id"]}, {job["task"]} "{job["network"]}": {job["state"]}, {outcome}')
 
 

@@ -19,8 +19,9 @@ from trigpoint.errors import UndeterminedError
 from trigpoint.geodesy.system import System
 from trigpoint.messages import Message, listed
 from trigpoint.quality.reliability import OutlierTest
-from trigpoint.server.assembly.control import choose_roles, explain_lack_of_control, with_weighted
-from trigpoint.server.assembly.heights import Heights, assume_heights, for_reductions, reconcile
+from trigpoint.server.assembly.control import explain_lack_of_control, with_weighted
+from trigpoint.server.assembly.given import Given, give_stations
+from trigpoint.server.assembly.heights import Heights
 from trigpoint.server.assembly.model import (
     check_kinds,
     choose_model,
@@ -34,7 +35,6 @@ from trigpoint.server.assembly.sights import with_plumbs
 from trigpoint.server.bridge.database import Row
 from trigpoint.server.register import sources
 from trigpoint.server.register.coordinates import CoordinateRows, read_coordinates
-from trigpoint.server.register.geoid_grids import stated_geoid
 from trigpoint.server.register.network import read_network
 from trigpoint.server.register.observations import (
     Labels,
@@ -43,8 +43,18 @@ from trigpoint.server.register.observations import (
     read_correlations,
     read_observations,
 )
-from trigpoint.server.register.stations import StationRows, read_stations
+from trigpoint.server.register.stations import StationRows, Subset, read_stations
 from trigpoint.server.register.systems import from_map, load_system
+
+
+@dataclass(frozen=True)
+class Origins:
+    """What a survey was made from, as far as an update must know it."""
+
+    stations: StationRows
+    coordinates: CoordinateRows
+    given: Given
+    by_set_up: bool
 
 
 @dataclass(frozen=True)
@@ -68,6 +78,7 @@ class Loaded:
     warnings: list[Message]
     systems: list[str]
     """Those in which the stations have coordinates."""
+    origins: Origins | None = None
 
     @property
     def settings(self) -> Settings:
@@ -129,6 +140,22 @@ Proposer = typing.Callable[[ObservationRows, StationRows, CoordinateRows, System
 """Returns the register's observations, followed by planned ones that are not in it."""
 
 
+def left_out_warnings(unused: dict[Message, Ints]) -> list[Message]:
+    return [
+        Message("warning.observations_left_out", count=len(ids), reason=why)
+        for why, ids in unused.items()
+    ]
+
+
+def subset_stations(subset: Subset, system: str | None) -> list[str] | None:
+    """The stations that are read, or None for all."""
+    names = subset.station_names(system)
+    if subset.observations is None:
+        return names
+    touched = observed_stations(subset)
+    return touched if names is None else list(set(names).intersection(touched))
+
+
 def load_survey(
     request: AdjustRequest,
     options: AdjustOptions,
@@ -142,10 +169,7 @@ def load_survey(
     if system is None and subset.area is not None and network_is_local(request.network):
         system = load_system("local")
         sources.note_all_local()
-    names = subset.station_names(system.name if system else None)
-    if subset.observations is not None:
-        touched = observed_stations(subset)
-        names = touched if names is None else list(set(names).intersection(touched))
+    names = subset_stations(subset, system.name if system else None)
     system, systems, warnings = choose_system(request.network, names, options.set_name, system)
     stations = read_stations(request.network, names)
     coordinates = read_coordinates(request.network, names, stations, system, options.set_name)
@@ -158,11 +182,7 @@ def load_survey(
     if not len(rows.observations):
         raise chosen.nothing_left(request.network)
     rows = with_plumbs(rows)
-    warnings += chosen.warnings
-    warnings += [
-        Message("warning.observations_left_out", count=len(ids), reason=why)
-        for why, ids in unused.items()
-    ]
+    warnings += chosen.warnings + left_out_warnings(unused)
 
     model = choose_model(request.model, system, rows.observations)
     survey = Survey(
@@ -177,52 +197,32 @@ def load_survey(
         or (options.dimensions is None and model in ("local", "geocentric")),
     )
     check_kinds(survey, options, planned)
-    held, datum, weighted = choose_roles(request, options, stations, coordinates)
-    geoid, _ = stated_geoid(
-        stations, options.geoid_grid or network["geoid_grid"], options.geoid_height
+    given = give_stations(
+        survey, request, options, network, stations, coordinates, planned, chosen.heights_assumed
     )
-    has_height = np.isfinite(coordinates.height) | np.isfinite(coordinates.ellipsoidal_height)
-    anchored = (held | datum | weighted)[:, UP] & has_height
-    heights = reconcile(survey, coordinates, geoid, anchored, planned)
-    if not planned:
-        heights = assume_heights(
-            survey,
-            heights,
-            coordinates.position,
-            anchored,
-            chosen.heights_assumed,
-            options.mean_height,
-        )
-        held, datum, weighted = (roles & ~heights.ignored for roles in (held, datum, weighted))
-        held[:, UP] |= heights.assumed & np.isfinite(heights.given)
-    start, assumed = for_reductions(
-        survey, heights.start, heights.geoid, options.mean_height, planned
-    )
-    given = np.column_stack([coordinates.position, start if planned else heights.given])
-    known = np.isfinite(given)
-    if planned and has_height.any():
-        known[:, UP] &= has_height | ~anchored.any()
     observations, errors = with_weighted(
-        survey, rows, weighted & known & ~held, given, coordinates, heights.geoid
+        survey, rows, given.weighted, given.stations.given, coordinates, given.heights.geoid
     )
-    unreached = any_in_row(weighted & known & ~held & ~survey.observed)
+    unreached = any_in_row(given.weighted & ~survey.observed)
     if unreached.any():
         warnings.append(
             Message("warning.weighted_not_reached", stations=listed(stations.names[unreached]))
         )
-    stations_given = Stations(stations.names, given, held & known, datum & known, heights.geoid)
     return Loaded(
         network=network,
         options=options,
         planned=planned,
-        survey=replace(survey, stations=stations_given, observations=observations),
+        survey=replace(survey, stations=given.stations, observations=observations),
         errors=errors,
         labels=rows.labels,
         unreached=unreached,
-        start=np.column_stack([coordinates.position, start]),
-        heights=heights,
+        start=given.start,
+        heights=given.heights,
         place=stations.place,
         unused=unused,
-        warnings=warnings + heights.warnings + assumed,
+        warnings=warnings + given.warnings,
         systems=systems,
+        origins=Origins(stations, coordinates, given, chosen.by_set_up)
+        if options.incremental
+        else None,
     )

@@ -44,7 +44,8 @@ class AdjustOptions:
     global_significance: float = 0.05
     scale_by_sigma0: bool = False
     exaggeration: float | None = None
-    threads: int = 1
+    threads: int | None = None
+    incremental: bool = False
     weighting: Weighting = "stated"
     lee_length: float | None = None
 
@@ -58,7 +59,7 @@ class AdjustOptions:
         require("global_significance", 0 < self.global_significance < 0.5, "between 0 and 0.5")
         require("power", 0.5 <= self.power < 1, "at least 0.5 and under 1")
         require("exaggeration", self.exaggeration is None or self.exaggeration > 0, "positive")
-        require("threads", 1 <= self.threads <= 64, "from 1 to 64")
+        require("threads", self.threads is None or 1 <= self.threads <= 64, "from 1 to 64")
         if self.lee_length is not None:
             require("lee_length", self.weighting == "lee", 'left out, unless "weighting" is "lee"')
             require("lee_length", self.lee_length > 0, "positive")

@@ -29,7 +29,9 @@ class Selection:
         planned: bool,
     ):
         self.rows, self.unused = rows, dict[Message, Ints]()
-        self.warnings = sights.on_first_face(rows, sights.rough_plan(given.position, system))
+        plan = sights.rough_plan(given.position, system)
+        self.warnings, self.by_set_up = sights.on_first_face(rows, plan)
+        """Whether any set-up's rows would have been treated alike if they were read alone."""
         self.heights_assumed = False
         """Whether zenith angles stayed in a plane adjustment, and need heights to hang from."""
         self._blank = Survey(
@@ -44,6 +46,8 @@ class Selection:
         if not (dimensions or planned) and sights.only_heights_follow(self._survey, given.position):
             dimensions = 1
             self.warnings.append(Message("warning.heights_alone"))
+        if dimensions in (1, 2) and self.rows.observations.are(Kind.ZENITH_ANGLE).any():
+            self.by_set_up = False
         if dimensions == 1:
             self._for_heights(given)
         elif dimensions == 2:

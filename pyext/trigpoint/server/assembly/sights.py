@@ -38,15 +38,18 @@ def rough_plan(positions: Floats, system: System) -> Complexes:
     return system.axes.upright(np.asarray(north + 1j * east))
 
 
-def on_first_face(rows: ObservationRows, plan: Complexes) -> list[Message]:
-    """Turn the directions of the second face, in place, and label them."""
+def on_first_face(rows: ObservationRows, plan: Complexes) -> tuple[list[Message], bool]:
+    """Turn the directions of the second face, in place, and label them.
+
+    Returns the warnings, and whether each set-up spoke for itself.
+    """
     seen = rows.observations
-    second, doubtful = second_faces(seen, rows.labels.face, plan)
+    second, doubtful, by_habit = second_faces(seen, rows.labels.face, plan)
     seen.value[second] -= np.pi
     rows.labels.face[second] = 2
     if not doubtful.any():
-        return []
-    return [Message("warning.face_assumed", observations=listed(seen.ids[doubtful], 5))]
+        return [], not by_habit
+    return [Message("warning.face_assumed", observations=listed(seen.ids[doubtful], 5))], False
 
 
 def _plumbed(seen: Observations) -> Bools:

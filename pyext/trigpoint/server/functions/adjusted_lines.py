@@ -18,9 +18,9 @@ _LINES = """
          b.north AS north_b, b.east AS east_b, b.latitude AS lat_b, b.longitude AS lon_b
      FROM (SELECT from_station, to_station, semi_major AS major, semi_minor AS minor,
                azimuth AS turn
-           FROM trigpoint.result_observation WHERE result_id = $id AND semi_major IS NOT NULL) o
-     JOIN trigpoint.result_station a ON (a.result_id, a.station) = ($id, from_station)
-     JOIN trigpoint.result_station b ON (b.result_id, b.station) = ($id, to_station)
+           FROM trigpoint._result_observation WHERE result_id = $id AND semi_major IS NOT NULL) o
+     JOIN trigpoint._result_station a ON (a.result_id, a.station) = ($id, from_station)
+     JOIN trigpoint._result_station b ON (b.result_id, b.station) = ($id, to_station)
      ORDER BY from_station, to_station) lines"""
 _NUMBERS = [f"{what}_{end}" for what in ("north", "east", "lat", "lon") for end in "ab"]
 
@@ -28,7 +28,7 @@ _NUMBERS = [f"{what}_{end}" for what in ("north", "east", "lat", "lon") for end 
 @entry
 def run(number: int) -> Iterator[Row]:
     found = query(
-        "SELECT system, observations, factor_95 FROM trigpoint._adjustment WHERE result_id = $id",
+        "SELECT * FROM trigpoint._adjustment WHERE result_id = $id",
         id=number,
     )
     if not found:
@@ -40,6 +40,7 @@ def run(number: int) -> Iterator[Row]:
     system = load_system(found[0]["system"])
     numbers = {name: name for name in (*_NUMBERS, "major", "minor", "turn")}
     row = read_columns(_LINES, numbers, {k: k for k in ("from_station", "to_station")}, id=number)
+    row |= {axis: row[axis] * found[0]["rescale"] for axis in ("major", "minor")}
     if system.has_grid:
         step = row["north_b"] - row["north_a"] + 1j * (row["east_b"] - row["east_a"])
         chord = system.axes.upright(system.axes.metres(step))

@@ -45,6 +45,8 @@ class Labels(Table):
     system: np.ndarray
     face: Floats
     """1, 2 or NaN."""
+    campaign: np.ndarray
+    """Only of a direction."""
 
 
 @dataclass(frozen=True)
@@ -124,7 +126,9 @@ def read_observations(
     _number_sets(observations, row)
 
     rows = ObservationRows(
-        observations, errors, Labels(row["direction_set"], row["system"], row["face"])
+        observations,
+        errors,
+        Labels(row["direction_set"], row["system"], row["face"], row["campaign"]),
     )
     inside = all_in_row(ends != -2)
     if np.all(np.diff(row["id"]) > 0):
@@ -248,13 +252,15 @@ def _instrument_sigma(
     )
 
 
-def read_correlations(network: str, observations: Observations) -> Correlations:
+def read_correlations(network: str, observations: Observations, few: bool = False) -> Correlations:
     """The coefficients between the given observations, whose ids must be in order."""
     row = read_columns(
-        "trigpoint.correlation WHERE network = $network",
+        "trigpoint.correlation WHERE network = $network"
+        + (" AND first_id = ANY ($ids::bigint[])" if few else ""),
         {name: name for name in ("first_id", "second_id", "coefficient")},
         {name: name for name in ("first_component", "second_component")},
         network=network,
+        ids=observations.ids,
     )
     ids = np.column_stack([row["first_id"], row["second_id"]]).astype(np.intp)
     if not len(ids) or not len(observations):

@@ -15,7 +15,7 @@ _ROW_BYTES = 600
 _ROWS = """trigpoint._publishable
            WHERE result_id = $id AND method IS NOT DISTINCT FROM $method AND north IS NOT NULL"""
 _HELD = """
-    SELECT station FROM trigpoint.result_station WHERE result_id = $id AND role = 'fixed'
+    SELECT station FROM trigpoint._result_station WHERE result_id = $id AND role = 'fixed'
     UNION SELECT station FROM trigpoint.result_traverse,
         unnest(ARRAY[route[1], route[cardinality(route)]]) station
     WHERE result_id = $id AND station <> ALL (coalesce(junctions, '{}'))"""

@@ -95,12 +95,12 @@ class StationRows(Table):
     """(n, 2) longitude and latitude on the map, in degrees."""
 
     @cached_property
-    def _index(self) -> dict[str | None, int]:
+    def numbers(self) -> dict[str | None, int]:
         return {None: -1, **dict(zip(self.names.tolist(), range(len(self)), strict=True))}
 
     def index(self, names: Sequence[str | None]) -> Ints:
         """The index of each name; -1 for None, and -2 for a station that is not here."""
-        found = map(self._index.get, names, [-2] * len(names))
+        found = map(self.numbers.get, names, [-2] * len(names))
         return np.fromiter(found, np.intp, len(names))
 
     def named(self, names: Iterable[str] | None) -> Bools:

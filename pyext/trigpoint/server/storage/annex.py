@@ -35,14 +35,17 @@ class Annex:
             sql = f"DELETE FROM trigpoint.{table} WHERE result_id = $id{own}"
             change(sql, id=number, method=method)
         row = read_columns(
-            "trigpoint.result_station WHERE result_id = $id",
-            {"ordinal": "ordinal", "longitude": "@gis@.ST_X(geom)", "latitude": "@gis@.ST_Y(geom)"},
-            {},
+            "trigpoint._result_station WHERE result_id = $id",
+            {"longitude": "@gis@.ST_X(geom)", "latitude": "@gis@.ST_Y(geom)"},
+            {"station": "station"},
             id=number,
         )
-        self.names = Words(solution.survey.stations.names.tolist())
-        self.places = np.full((len(solution.survey.stations), 2), np.nan)
-        self.places[row["ordinal"].astype(np.intp)] = np.c_[row["longitude"], row["latitude"]]
+        names = solution.survey.stations.names.tolist()
+        self.names, index = Words(names), dict(zip(names, range(len(names)), strict=True))
+        self.places = np.full((len(names), 2), np.nan)
+        self.places[[index[name] for name in row["station"]]] = np.c_[
+            row["longitude"], row["latitude"]
+        ]
 
     def store_stations(self, table: str, stations: Ints, **columns: Column) -> None:
         copy_result(

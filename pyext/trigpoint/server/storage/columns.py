@@ -15,6 +15,7 @@ _HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 _TRAILER = b"\xff\xff"
 _FLOAT8_OID = 701
 _WGS84 = 4326
+_WORTH_ORDERING = 1000
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,7 @@ class FloatArrays(Column):
     def encode(self, rows: Ints) -> Field:
         counts = self.counts[rows]
         taken = np.minimum(self.starts[rows, None] + np.arange(counts.max()), len(self.values) - 1)
-        values = self.values[taken].reshape(len(rows), -1)
+        values = self.values.take(taken, axis=0).reshape(len(rows), -1)
         sizes = counts * self.values[0].size
         element = [("length", ">i4"), ("value", ">f8")]
         packed = np.empty(len(rows), [("head", ">i4", 5), ("items", element, (values.shape[1],))])
@@ -142,7 +143,7 @@ class Shapes(Column):
         return len(self.vertices)
 
     def encode(self, rows: Ints) -> Field:
-        flat = self.vertices[rows].reshape(len(rows), -1)
+        flat = self.vertices.take(rows, axis=0).reshape(len(rows), -1)
         with_srid = 0x20000000
         if self.vertices.ndim == 2:
             words = [with_srid | 1, _WGS84]
@@ -158,6 +159,18 @@ def paths(places: Floats, stations: Ints) -> Floats:
     vertices = np.vstack([places, [np.nan, np.nan]])[stations]
     vertices[..., 0] -= 360 * np.round((vertices[..., 0] - vertices[:, :1, 0]) / 360)
     return vertices
+
+
+def map_order(places: Floats) -> Ints:
+    """A Z-order of (n, 2) places, in which a spatial index is quicker to write and to read."""
+    known = np.isfinite(places).all(axis=1)
+    if known.sum() < _WORTH_ORDERING:
+        return np.arange(len(places))
+    low, size = places[known].min(axis=0), np.ptp(places[known], axis=0).max()
+    cells = np.nan_to_num((places - low) / (size or 1) * 0xFFFF).astype(np.intp)
+    for shift, mask in ((8, 0x00FF00FF), (4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555)):
+        cells = (cells | cells << shift) & mask
+    return np.argsort(cells[:, 0] | cells[:, 1] << 1, kind="stable")
 
 
 def binary_copy(columns: Sequence[Column], rows: Ints) -> bytes:

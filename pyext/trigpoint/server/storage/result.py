@@ -19,6 +19,7 @@ def begin_result(
     arguments: Mapping[str, object],
     settings: Mapping[str, object],
     warnings: Sequence[Message] = (),
+    base_id: int | None = None,
 ) -> int:
     """Store the result's own row, pass its warnings on to the client, and return its id."""
     for warning in warnings:
@@ -32,6 +33,7 @@ def begin_result(
         warnings=list(map(str, warnings)),
         **query("SELECT trigpoint.version() AS release, current_user AS created_by")[0],
         input_version=network["input_version"],
+        base_id=base_id,
     )
     query("SELECT trigpoint._settle($network)", network=network["network"])
     insert(
@@ -64,13 +66,17 @@ def store_omissions(
         _store_left_out(result_id, reason, observation_id=bigints(ids))
 
 
-def store_passed_over(result_id: int, passed: PassedOver) -> None:
+def count_passed_over(result_id: int, passed: PassedOver) -> None:
     insert(
         "result_passed_over",
         result_id=result_id,
         disabled=passed.disabled,
         not_chosen=passed.not_chosen,
     )
+
+
+def store_passed_over(result_id: int, passed: PassedOver) -> None:
+    count_passed_over(result_id, passed)
     for reason, ids in passed.listed.items():
         _store_left_out(result_id, reason, observation_id=bigints(ids))
 

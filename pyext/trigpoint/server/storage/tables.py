@@ -1,16 +1,19 @@
 """Writes to the result tables, which no role may do itself."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import plpy
 
+from trigpoint import parallel
+from trigpoint.arrays import Ints
 from trigpoint.progress import tick
 from trigpoint.server.bridge.database import Row, as_superuser, insert_row, query
 from trigpoint.server.storage.columns import Column, bigints, binary_copy
 
-_ROWS_AT_ONCE = 10_000
+_ROWS_AT_ONCE = 5_000
 _SCRATCH = "base/pgsql_tmp"
 """Under the data directory. The server clears it when it starts."""
 
@@ -24,18 +27,23 @@ def change(sql: str, **parameters: object) -> list[Row]:
     return as_superuser(lambda: query(sql, **parameters))
 
 
-def copy_result(table: str, result_id: int, **columns: Column) -> None:
-    """Append many rows. Binary COPY is several times faster than anything else in PL/Python."""
+def copy_result(
+    table: str, result_id: int, order: Ints | None = None, /, **columns: Column
+) -> None:
+    """Append many rows, or those in `order`. Binary COPY is several times faster than the rest."""
     (count,) = {len(column) for column in columns.values()}
     columns["result_id"] = bigints(np.broadcast_to(result_id, count))
+    rows = np.arange(count) if order is None else order
+    chunks = [rows[start : start + _ROWS_AT_ONCE] for start in range(0, len(rows), _ROWS_AT_ONCE)]
     folder = Path(_SCRATCH).absolute()
     folder.mkdir(mode=0o700, exist_ok=True)
-    for start in range(0, count, _ROWS_AT_ONCE):
-        rows = np.arange(start, min(start + _ROWS_AT_ONCE, count))
-        with tempfile.NamedTemporaryFile(prefix="pgsql_tmp_trigpoint", dir=folder) as file:
-            file.write(binary_copy(list(columns.values()), rows))
-            file.flush()
-            names, source = ", ".join(columns), plpy.quote_literal(file.name)
-            statement = f"COPY trigpoint.{table} ({names}) FROM {source} (FORMAT binary)"
-            change("SELECT trigpoint._run_in_utf8($statement)", statement=statement)
-        tick(start / count)
+    encode, step = partial(binary_copy, list(columns.values())), 2 * parallel.allowed()
+    for start in range(0, len(chunks), step):
+        for content in parallel.each(encode, chunks[start : start + step]):
+            with tempfile.NamedTemporaryFile(prefix="pgsql_tmp_trigpoint", dir=folder) as file:
+                file.write(content)
+                file.flush()
+                names, source = ", ".join(columns), plpy.quote_literal(file.name)
+                statement = f"COPY trigpoint.{table} ({names}) FROM {source} (FORMAT binary)"
+                change("SELECT trigpoint._run_in_utf8($statement)", statement=statement)
+            tick(start / len(chunks))

@@ -9,15 +9,25 @@ from trigpoint.server.assembly.request import AdjustOptions, AdjustRequest
 from trigpoint.server.bridge.dispatch import entry
 from trigpoint.server.bridge.options import read_options
 from trigpoint.server.steps import perform
+from trigpoint.server.tasks.adjust.incremental import serve
 from trigpoint.server.tasks.adjust.read import Inputs, read
 from trigpoint.server.tasks.adjust.store import store
 
 
 @entry
-def run(arguments: dict[str, Any], planned: bool = False) -> int:
+def run(
+    arguments: dict[str, Any],
+    planned: bool = False,
+    watch_id: int | None = None,
+    at_commit: bool = False,
+) -> int:
+    """`watch_id` is that of an incremental watch."""
     request = AdjustRequest(**arguments)
     options = read_options(AdjustOptions, request.options)
-    return perform(partial(read, request, options, planned), compute, store, options.threads)
+    if watch_id is not None:
+        return serve(watch_id, request, options, at_commit)
+    stored = perform(partial(read, request, options, planned), compute, store, options.threads)
+    return stored.series.base_id
 
 
 def compute(inputs: Inputs) -> tuple[Solution, Assessment]:

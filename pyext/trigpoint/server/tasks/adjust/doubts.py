@@ -10,12 +10,12 @@ from trigpoint.server.assembly.sights import flat_earth_warnings
 from trigpoint.server.register.agreement import fitting_system, remedy
 from trigpoint.server.tasks.adjust.read import Inputs
 
-_FAR = 100.0
+FAR = 100.0
 """Metres: more than a rough starting position is out."""
 
 
-def warnings_of(inputs: Inputs, solution: Solution, shift: Floats, on_map: Floats) -> list[Message]:
-    """`shift` is adjusted minus given, in metres."""
+def warnings_of(inputs: Inputs, solution: Solution, apart: Floats, on_map: Floats) -> list[Message]:
+    """`apart` is the distance from the given position to the adjusted one."""
     request, loaded, survey = inputs.request, inputs.loaded, solution.survey
     names = survey.stations.names
     warnings = loaded.warnings + solution.warnings + inputs.agreement.conflicts
@@ -27,12 +27,12 @@ def warnings_of(inputs: Inputs, solution: Solution, shift: Floats, on_map: Float
     if control and (idle := control.difference(names[any_in_row(survey.observed)])):
         warnings.append(Message("warning.control_not_reached", stations=listed(sorted(idle))))
     warnings += flat_earth_warnings(survey, solution.coordinates)
-    return warnings + _misplaced(inputs, solution, np.hypot(*shift[:, :UP].T), on_map)
+    return warnings + _misplaced(inputs, solution, apart, on_map)
 
 
 def _misplaced(inputs: Inputs, solution: Solution, apart: Floats, on_map: Floats) -> list[Message]:
     """Given coordinates that the observations contradict, and any system that suits them."""
-    survey, far = solution.survey, np.flatnonzero(apart > _FAR)
+    survey, far = solution.survey, np.flatnonzero(apart > FAR)
     if not len(far):
         return []
     far, system = far[np.argsort(-apart[far])], survey.system

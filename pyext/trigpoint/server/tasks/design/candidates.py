@@ -199,7 +199,12 @@ class Candidates:
             ErrorModel(
                 proportional, ~stated * centring[0], ~stated * centring[1], none, none, none + 1
             ),
-            Labels(np.full(len(ends), None), np.full(len(ends), None), none * np.nan),
+            Labels(
+                np.full(len(ends), None),
+                np.full(len(ends), None),
+                none * np.nan,
+                np.full(len(ends), None),
+            ),
         )
 
 

@@ -175,7 +175,7 @@ def _measured(
     subset: Subset, names: list[str] | None, stations: StationRows, approximate: Floats
 ) -> tuple[Survey, list[Message]]:
     rows = read_observations(subset, names, stations)
-    warnings = on_first_face(rows, rough_plan(approximate, GNSS_FRAME))
+    warnings, _ = on_first_face(rows, rough_plan(approximate, GNSS_FRAME))
     seen = rows.observations
     rows = rows.take(seen.are(*MEASURED) & np.isfinite(seen.value[:, 0]))
     coordinates = np.column_stack([approximate, np.zeros(len(stations))])

@@ -1,0 +1,52 @@
+"""Adjustments that store only what changed, ellipses that an index can find, and threads."""
+
+from alembic import op
+
+revision = "0012"
+down_revision = "0011"
+
+# The rows of a series all have its first result's id. Each later version of a row has, in `since`,
+# the id of the update that wrote it.
+KEYS = {
+    "result_station": "station",
+    "result_observation": "ordinal",
+    "result_parameter": "id",
+    "result_omission": "id",
+}
+VERSIONS = "".join(
+    f"""
+    ALTER TABLE trigpoint.{table} ADD since bigint NOT NULL DEFAULT 0,
+        ADD removed boolean NOT NULL DEFAULT false,
+        DROP CONSTRAINT {table}_pkey, ADD PRIMARY KEY (result_id, {key}, since);
+    CREATE INDEX {table}_since ON trigpoint.{table} (since) WHERE since > 0;"""
+    for table, key in KEYS.items()
+)
+
+SERIES = """
+ALTER TABLE trigpoint.result ADD base_id bigint;
+CREATE INDEX result_series ON trigpoint.result (base_id, id) WHERE base_id IS NOT NULL;
+CREATE TABLE trigpoint._discarded (result_id bigint PRIMARY KEY, base_id bigint NOT NULL);
+ALTER TABLE trigpoint.result_adjustment ADD rescale float8 NOT NULL DEFAULT 1;
+ALTER TABLE trigpoint.result_message DROP CONSTRAINT kind_is_known, ADD CONSTRAINT kind_is_known
+    CHECK (kind IN ('warning', 'reason', 'problem', 'check', 'method'));
+ALTER TABLE trigpoint._job ADD method text, ADD reason text;
+UPDATE trigpoint._job SET method = 'full' WHERE state = 'done';
+ALTER TABLE trigpoint.setting ADD threads integer
+    CONSTRAINT threads_are_from_1_to_64 CHECK (threads BETWEEN 1 AND 64);
+CREATE INDEX observation_disabled ON trigpoint.observation (network) WHERE NOT enabled"""
+
+# An index on an ellipse needs all that draws it in the one row.
+ELLIPSES = """
+ALTER TABLE trigpoint.result_station ADD exaggeration float8, ADD factor_95 float8;
+ALTER TABLE trigpoint.result_observation ADD exaggeration float8, ADD place integer;
+UPDATE trigpoint.result_station s SET exaggeration = a.exaggeration,
+    factor_95 = CASE WHEN a.scaled_by_sigma0 THEN sqrt(a.dof * (0.05::float8 ^ (-2.0 / a.dof) - 1))
+                ELSE sqrt(-2 * ln(0.05::float8)) END
+FROM trigpoint.result_adjustment a WHERE a.result_id = s.result_id AND s.semi_major IS NOT NULL;
+UPDATE trigpoint.result_observation o SET exaggeration = a.exaggeration
+FROM trigpoint.result_adjustment a WHERE a.result_id = o.result_id AND o.semi_major IS NOT NULL"""
+
+
+def upgrade() -> None:
+    for statements in (VERSIONS, SERIES, ELLIPSES):
+        op.get_bind().exec_driver_sql(statements)

@@ -1,0 +1,65 @@
+"""What an adjustment is given of its stations: coordinates, roles and a start."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trigpoint.adjustment.survey import UP, Stations, Survey
+from trigpoint.arrays import Bools, Floats
+from trigpoint.messages import Message
+from trigpoint.server.assembly.control import choose_roles
+from trigpoint.server.assembly.heights import Heights, assume_heights, for_reductions, reconcile
+from trigpoint.server.assembly.request import AdjustOptions, AdjustRequest
+from trigpoint.server.bridge.database import Row
+from trigpoint.server.register.coordinates import CoordinateRows
+from trigpoint.server.register.geoid_grids import stated_geoid
+from trigpoint.server.register.stations import StationRows
+
+
+@dataclass(frozen=True)
+class Given:
+    stations: Stations
+    weighted: Bools
+    start: Floats
+    heights: Heights
+    warnings: list[Message]
+
+
+def give_stations(
+    survey: Survey,
+    request: AdjustRequest,
+    options: AdjustOptions,
+    network: Row,
+    stations: StationRows,
+    coordinates: CoordinateRows,
+    planned: bool = False,
+    heights_assumed: bool = False,
+) -> Given:
+    """But for zenith angles that reach no height, it asks only which kinds meet each station."""
+    held, datum, weighted = choose_roles(request, options, stations, coordinates)
+    geoid, _ = stated_geoid(
+        stations, options.geoid_grid or network["geoid_grid"], options.geoid_height
+    )
+    has_height = np.isfinite(coordinates.height) | np.isfinite(coordinates.ellipsoidal_height)
+    anchored = (held | datum | weighted)[:, UP] & has_height
+    heights = reconcile(survey, coordinates, geoid, anchored, planned)
+    if not planned:
+        heights = assume_heights(
+            survey, heights, coordinates.position, anchored, heights_assumed, options.mean_height
+        )
+        held, datum, weighted = (roles & ~heights.ignored for roles in (held, datum, weighted))
+        held[:, UP] |= heights.assumed & np.isfinite(heights.given)
+    start, assumed = for_reductions(
+        survey, heights.start, heights.geoid, options.mean_height, planned
+    )
+    given = np.column_stack([coordinates.position, start if planned else heights.given])
+    known = np.isfinite(given)
+    if planned and has_height.any():
+        known[:, UP] &= has_height | ~anchored.any()
+    return Given(
+        Stations(stations.names, given, held & known, datum & known, heights.geoid),
+        weighted & known & ~held,
+        np.column_stack([coordinates.position, start]),
+        heights,
+        heights.warnings + assumed,
+    )

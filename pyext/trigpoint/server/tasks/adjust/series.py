@@ -1,0 +1,75 @@
+"""Writes the rows of an adjustment, and new versions of them for its updates.
+
+sql/register/46_series.sql says which of those a result shows.
+"""
+
+import numpy as np
+
+from trigpoint.arrays import Ints
+from trigpoint.messages import Message
+from trigpoint.server.storage.columns import Column, bigints, booleans, repeated, texts
+from trigpoint.server.storage.result import store_message
+from trigpoint.server.storage.tables import change, copy_result
+
+LeftOut = dict[Message, np.ndarray]
+"""By reason: names of stations, or ids of observations."""
+
+_NONE = np.empty(0, np.intp)
+
+
+class Series:
+    def __init__(self, base_id: int):
+        self.base_id = self.result_id = base_id
+        """The latter is that of the result being written."""
+        self._omissions: dict[Message, tuple[np.ndarray, Ints]] = {}
+        self._omission_count = 0
+
+    def write(self, table: str, order: Ints | None = None, **columns: Column) -> None:
+        if self.result_id != self.base_id:
+            count = len(next(iter(columns.values())))
+            columns["since"] = bigints(np.broadcast_to(self.result_id, count))
+        copy_result(table, self.base_id, order, **columns)
+
+    def remove_observations(self, ordinals: Ints) -> None:
+        if len(ordinals):
+            change(
+                """INSERT INTO trigpoint.result_observation
+                       (result_id, ordinal, since, removed, kind, from_station, figures)
+                   SELECT $base, unnest($ordinals::integer[]), $since, true, '', '', '{}'""",
+                base=self.base_id,
+                since=self.result_id,
+                ordinals=ordinals,
+            )
+
+    def leave_out(self, left_out: LeftOut) -> None:
+        """Make these the result's omissions."""
+        for reason in {**self._omissions, **left_out}:
+            before, numbers = self._omissions.get(reason, (_NONE, _NONE))
+            now = left_out.get(reason, before[:0])
+            if len(now):
+                store_message(self.result_id, "reason", reason)
+            if now is before:
+                continue
+            stays, is_new = _among(before, now), ~_among(now, before)
+            added = self._omission_count + np.arange(is_new.sum())
+            self._omission_count += len(added)
+            if now.dtype == object:
+                what = {"station": texts(now[is_new].tolist())}
+            else:
+                what = {"observation_id": bigints(now[is_new])}
+            self._write_omissions(added, reason, **what)
+            self._write_omissions(numbers[~stays], reason, removed=booleans(~stays[~stays]))
+            self._omissions[reason] = (
+                np.concatenate([before[stays].astype(now.dtype), now[is_new]]),
+                np.append(numbers[stays], added),
+            )
+
+    def _write_omissions(self, numbers: Ints, reason: Message, **columns: Column) -> None:
+        if len(numbers):
+            reasons = repeated(str(reason), len(numbers))
+            self.write("result_omission", None, id=bigints(numbers), reason=reasons, **columns)
+
+
+def _among(items: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """`np.isin`, which would compare each text with every other."""
+    return np.fromiter(map(set(others.tolist()).__contains__, items.tolist()), bool, len(items))
