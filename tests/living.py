@@ -247,13 +247,13 @@ class Living:
 TO_GRID = pyproj.Transformer.from_crs(4737, SRID, always_xy=True)
 LENGTH, SIGMA = 1e-4, 1e-4
 KEYS = {
-    "adjustment_summary": "network",
     "adjusted_station": "station",
     "adjusted_observation": "observation_id, from_station, kind, component",
     "relative_ellipse": "from_station, to_station",
     "error_ellipse": "station, level",
     "adjusted_parameter": "parameter, station, direction_set",
     "omission": "reason, station, observation_id",
+    "adjustment_summary": "network",
 }
 OWN = {
     "id",
@@ -265,6 +265,12 @@ OWN = {
     "iterations",
 }
 OWN |= {"arguments", "settings", "update_of", "exaggeration", "azimuth", "geom"}
+
+
+CLOSE_CALLS = """
+    SELECT count(*) FROM trigpoint.adjusted_observation WHERE adjustment_id = %s
+        AND (abs(abs(normalised_residual) - 3.29053) < 0.001
+            OR abs(vector_test - 16.2662) < 0.008)"""
 
 
 def allowed(view, column, row, spacing):
@@ -289,6 +295,7 @@ def allowed(view, column, row, spacing):
 
 
 def compare(db, one, other, spacing=300.0):
+    close_calls = db.value(CLOSE_CALLS, other)
     for view, key in KEYS.items():
         number = "result_id" if view == "omission" else "adjustment_id"
         query = f"SELECT * FROM trigpoint.{view} WHERE {number} = %s ORDER BY {key}"
@@ -297,8 +304,10 @@ def compare(db, one, other, spacing=300.0):
         assert len({row.get("id", k) for k, row in enumerate(ours)}) == len(ours)
         for row, wanted in zip(ours, theirs, strict=True):
             assert (row.get("geom") is None) == (wanted.get("geom") is None)
-            for column in wanted.keys() - OWN:
+            for column in wanted.keys() - OWN - ({"suspect", "suspects"} if close_calls else set()):
                 found, value = row[column], wanted[column]
+                if column == "warnings" and found and value:
+                    found, value = sorted(found.splitlines()), sorted(value.splitlines())
                 if isinstance(found, float) and isinstance(value, float):
                     most = allowed(view, column, wanted, spacing)
                     assert abs(found - value) <= most, (view, column, found, value, wanted)

@@ -35,18 +35,29 @@ ALTER TABLE trigpoint.setting ADD threads integer
     CONSTRAINT threads_are_from_1_to_64 CHECK (threads BETWEEN 1 AND 64);
 CREATE INDEX observation_disabled ON trigpoint.observation (network) WHERE NOT enabled"""
 
-# An index on an ellipse needs all that draws it in the one row.
-ELLIPSES = """
-ALTER TABLE trigpoint.result_station ADD exaggeration float8, ADD factor_95 float8;
-ALTER TABLE trigpoint.result_observation ADD exaggeration float8, ADD place integer;
-UPDATE trigpoint.result_station s SET exaggeration = a.exaggeration,
+# An index on an ellipse needs all that draws it in the one row: its centre, and the degrees of
+# latitude and of longitude that a metre of it takes on the map.
+_W = "(1 - 0.00669438 * sind(@gis@.ST_Y({0})) ^ 2)"
+_DEGREES = f"""degrees_north = a.exaggeration * {_W} ^ 1.5 / radians(6335439.327),
+    degrees_east = a.exaggeration * sqrt({_W}) / radians(6378137)
+        / nullif(cosd(@gis@.ST_Y({{0}})), 0)"""
+_MIDDLE = "@gis@.ST_LineInterpolatePoint(geom, 0.5::float8)"
+ELLIPSES = f"""
+ALTER TABLE trigpoint.result_station
+    ADD degrees_north float8, ADD degrees_east float8, ADD factor_95 float8;
+ALTER TABLE trigpoint.result_observation ADD place integer,
+    ADD degrees_north float8, ADD degrees_east float8, ADD middle_x float8, ADD middle_y float8;
+UPDATE trigpoint.result_station s SET {_DEGREES.format("geom")},
     factor_95 = CASE WHEN a.scaled_by_sigma0 THEN sqrt(a.dof * (0.05::float8 ^ (-2.0 / a.dof) - 1))
                 ELSE sqrt(-2 * ln(0.05::float8)) END
 FROM trigpoint.result_adjustment a WHERE a.result_id = s.result_id AND s.semi_major IS NOT NULL;
-UPDATE trigpoint.result_observation o SET exaggeration = a.exaggeration
+UPDATE trigpoint.result_observation o SET {_DEGREES.format(_MIDDLE)},
+    middle_x = @gis@.ST_X({_MIDDLE}), middle_y = @gis@.ST_Y({_MIDDLE})
 FROM trigpoint.result_adjustment a WHERE a.result_id = o.result_id AND o.semi_major IS NOT NULL"""
 
 
 def upgrade() -> None:
-    for statements in (VERSIONS, SERIES, ELLIPSES):
-        op.get_bind().exec_driver_sql(statements)
+    run = op.get_bind().exec_driver_sql
+    gis = run("SELECT extnamespace::regnamespace::text FROM pg_extension WHERE extname = 'postgis'")
+    for statements in (VERSIONS, SERIES, ELLIPSES.replace("@gis@", gis.scalar_one())):
+        run(statements)

@@ -63,33 +63,19 @@ BEGIN
 END $$;
 COMMENT ON FUNCTION trigpoint.compare_adjustments IS 'Second minus first for each common station, in metres. Every row repeats the root mean squares over those stations.';
 
--- The next two are written out where they are called, so that the circle is made once a statement.
--- Indexes hold their values, and must be rebuilt if those ever change.
-CREATE OR REPLACE FUNCTION trigpoint._ellipse(
-    centre @gis@.geometry, semi_major float8, semi_minor float8, azimuth float8,
-    metres_north float8, metres_east float8, circle @gis@.geometry
-) RETURNS @gis@.geometry LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN @gis@.ST_Affine(circle,
-    semi_major * sind(azimuth) / metres_east, -semi_minor * cosd(azimuth) / metres_east, 0::float8,
-    semi_major * cosd(azimuth) / metres_north, semi_minor * sind(azimuth) / metres_north, 0::float8,
-    0::float8, 0::float8, 1::float8, @gis@.ST_X(centre), @gis@.ST_Y(centre), 0::float8);
-COMMENT ON FUNCTION trigpoint._ellipse IS 'Internal: a unit circle, stretched, turned and moved.';
-
-CREATE OR REPLACE FUNCTION trigpoint._ellipse_on_map(
-    centre @gis@.geometry, semi_major float8, semi_minor float8, azimuth float8
-) RETURNS @gis@.geometry LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN trigpoint._ellipse(centre, semi_major, semi_minor, azimuth,
-    radians(6335439.327) / (1 - 0.00669438 * sind(@gis@.ST_Y(centre)) ^ 2) ^ 1.5,
-    radians(6378137) * cosd(@gis@.ST_Y(centre)) / sqrt(1 - 0.00669438 * sind(@gis@.ST_Y(centre)) ^ 2),
-    @gis@.ST_Buffer(@gis@.ST_Point(0::float8, 0::float8, 4326), 1::float8, 'quad_segs=12'::text));
-COMMENT ON FUNCTION trigpoint._ellipse_on_map IS 'Internal: trigpoint.ellipse, in SRID 4326.';
-
 CREATE OR REPLACE FUNCTION trigpoint.ellipse(
     centre @gis@.geometry, semi_major float8, semi_minor float8, azimuth float8
 ) RETURNS @gis@.geometry LANGUAGE sql IMMUTABLE STRICT PARALLEL SAFE @pinned@ AS $$
-    SELECT CASE @gis@.ST_SRID(centre) WHEN 4326 THEN trigpoint._ellipse_on_map(centre, semi_major, semi_minor, azimuth)
-        ELSE trigpoint._ellipse(centre, semi_major, semi_minor, azimuth, 1, 1, @gis@.ST_Buffer(
-            @gis@.ST_Point(0::float8, 0::float8, @gis@.ST_SRID(centre)), 1::float8, 'quad_segs=12'::text)) END
+    SELECT @gis@.ST_SetSRID(@gis@.ST_Affine(
+        @gis@.ST_Buffer(@gis@.ST_Point(o, o), 1::float8, 'quad_segs=12'::text),
+        semi_major * sind(azimuth) / east, -semi_minor * cosd(azimuth) / east, o,
+        semi_major * cosd(azimuth) / north, semi_minor * sind(azimuth) / north, o, o, o, 1::float8,
+        @gis@.ST_X(centre), @gis@.ST_Y(centre), o), @gis@.ST_SRID(centre))
+    FROM (SELECT 1 - 0.00669438 * sind(@gis@.ST_Y(centre)) ^ 2 AS w, @gis@.ST_SRID(centre) = 4326 AS round,
+              0::float8 AS o) r,
+    LATERAL (SELECT
+        CASE WHEN round THEN radians(6335439.327) / w ^ 1.5 ELSE 1 END AS north,
+        CASE WHEN round THEN radians(6378137) * cosd(@gis@.ST_Y(centre)) / sqrt(w) ELSE 1 END AS east) unit
 $$;
 COMMENT ON FUNCTION trigpoint.ellipse IS 'An ellipse as a polygon. The axes are in metres about a centre in SRID 4326, and otherwise in the centre''s own unit; the azimuth of the major axis is in degrees.';
 

@@ -180,11 +180,17 @@ CALL pg_temp.describe('omission', 'Stations and observations that a computation 
 -- Ellipses are drawn as they are read. A map window finds them by an index on the same expression.
 DO $$
 DECLARE
-    drawn CONSTANT text := '(trigpoint._ellipse_on_map(%1$s, semi_major%2$s * exaggeration,
-        semi_minor%2$s * exaggeration, true_azimuth)::@gis@.geometry(Polygon, 4326))';
-    standard CONSTANT text := format(drawn, 'geom', '');
-    wide CONSTANT text := format(drawn, 'geom', ' * factor_95');
-    relative CONSTANT text := format(drawn, '@gis@.ST_LineInterpolatePoint(geom, 0.5::float8)', '');
+    -- trigpoint.ellipse, written out: a call would cost several times as much as the index does.
+    drawn CONSTANT text := $sql$(@gis@.ST_Affine(
+        @gis@.ST_Buffer(@gis@.ST_Point(0::float8, 0::float8, 4326), 1::float8, 'quad_segs=12'::text),
+        %1$s * semi_major * sind(true_azimuth) * degrees_east,
+        %1$s * -semi_minor * cosd(true_azimuth) * degrees_east, 0::float8,
+        %1$s * semi_major * cosd(true_azimuth) * degrees_north,
+        %1$s * semi_minor * sind(true_azimuth) * degrees_north, 0::float8,
+        0::float8, 0::float8, 1::float8, %2$s, 0::float8)::@gis@.geometry(Polygon, 4326))$sql$;
+    standard CONSTANT text := format(drawn, 1, '@gis@.ST_X(geom), @gis@.ST_Y(geom)');
+    wide CONSTANT text := format(drawn, 'factor_95', '@gis@.ST_X(geom), @gis@.ST_Y(geom)');
+    relative CONSTANT text := format(drawn, 1, 'middle_x, middle_y');
 BEGIN
     EXECUTE format($sql$
         CREATE INDEX IF NOT EXISTS result_station_ellipse ON trigpoint.result_station
@@ -195,11 +201,11 @@ BEGIN
             USING spgist (%3$s) WHERE semi_major IS NOT NULL;
         CREATE OR REPLACE VIEW trigpoint._station_ellipse AS
         SELECT r.id AS result_id, s.ordinal, s.station, s.level, s.semi_major, s.semi_minor, s.azimuth,
-            s.exaggeration, s.factor_95, s.ellipse AS geom
+            s.factor_95, s.ellipse AS geom
         FROM %4$s AND s.semi_major IS NOT NULL;
         CREATE OR REPLACE VIEW trigpoint._line_ellipse AS
         SELECT result_id, coalesce(place, ordinal) AS place, from_station, to_station,
-            semi_major, semi_minor, azimuth, exaggeration, %3$s AS geom
+            semi_major, semi_minor, azimuth, %3$s AS geom
         FROM trigpoint._result_observation WHERE semi_major IS NOT NULL$sql$,
         standard, wide, relative,
         pg_temp.shown(format(

@@ -145,7 +145,8 @@ class Cluster:
         ]
         self.run("initdb", *options, "--username", ROLE, "-D", draft)
         with (draft / "postgresql.conf").open("a") as file:
-            file.write("max_wal_size = 4GB\nwork_mem = 32MB\ninclude 'trigpoint.conf'\n")
+            file.write("max_wal_size = 4GB\nshared_buffers = 512MB\nwork_mem = 32MB\n")
+            file.write("include 'trigpoint.conf'\n")
         draft.rename(self.data)
 
     def _configure(self) -> None:

@@ -1,7 +1,10 @@
 """The shape that every task has."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
+
+import numpy as np
 
 from trigpoint import parallel, solver
 from trigpoint.progress import phase
@@ -21,10 +24,22 @@ def perform(
     threads: int | None = None,
 ) -> Answer:
     """Read one snapshot, compute, and store. A task that stores nothing makes its rows instead."""
-    with sources.recording():
+    with sources.recording(), _small_pages():
         phase("reading")
         inputs = in_one_snapshot(read)
         with solver.threads(1), parallel.allowing(threads_allowed(threads)):
             outcome = compute(inputs)
             phase("storing")
             return store(inputs, outcome)
+
+
+@contextmanager
+def _small_pages() -> Iterator[None]:
+    """NumPy asks for huge pages, which a virtual machine that hands free memory back to its host
+    takes many times longer to supply than small ones. Elsewhere they gain only a little."""
+    advise = getattr(np._core.multiarray, "_set_madvise_hugepage", bool)  # type: ignore[attr-defined]
+    before = advise(False)
+    try:
+        yield
+    finally:
+        advise(before)

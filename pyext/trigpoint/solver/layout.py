@@ -51,7 +51,7 @@ class Layout:
         return (nodes[:, None] * self.block_size + np.arange(self.block_size)).ravel()
 
     def allocate(self) -> list[Floats]:
-        """Panels of zeros, in one allocation: it gets huge pages, and goes back to the system."""
+        """Panels of zeros, in one allocation, which goes back to the system when it is freed."""
         heights = self.plan.fronts.member_counts * self.block_size
         starts = offsets(self._widths * heights).tolist()
         storage = np.zeros(starts[-1])

@@ -5,6 +5,7 @@ that the tolerance holds however many sweeps there are.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -81,16 +82,43 @@ class PrunedSolution:
             x.take(reach.members(front)).dot(panels[front], out=x[reach.pivots(front)])
 
 
+@dataclass(frozen=True)
+class Shifts:
+    """Moves of all the nodes alike, along each of their first slots. Equations hardly feel them."""
+
+    moving: Floats
+    """(nodes, axes): 1 where the slot has an unknown."""
+    lengths: Floats
+    """(fronts, axes): as `Reach.lengths`, of L' times each shift."""
+    felt: Floats
+    """(fronts, axes): in tolerances, the most that a shift changes an equation of each subtree."""
+
+
 class PrunedInverse:
     """Sweeps the columns z of changes to the inverse, each a sum of z z' or -z z'.
 
-    Over all sweeps, what is left out of entry (i, j) stays under tolerances[i] * tolerances[j].
-    `dense` holds forward-solved columns that have no zeros.
+    Over all sweeps, the squares of what is left out of z sum to less than those of `absolute`, and
+    apart from a shift, to less than those of `relative`. `dense` holds forward-solved columns that
+    have no zeros.
     """
 
-    def __init__(self, reach: Reach, tolerances: Floats, sparse: Columns, dense: Floats):
-        self._reach, self._gains = reach, reach.gains(tolerances)
+    def __init__(
+        self,
+        reach: Reach,
+        absolute: Floats,
+        relative: Floats,
+        shifts: Shifts,
+        sparse: Columns,
+        dense: Floats,
+    ):
+        self._reach, self._absolute, self._relative = (
+            reach,
+            reach.gains(absolute),
+            reach.gains(relative),
+        )
         self._sparse, self._dense, self._dense_lengths = sparse, dense, reach.lengths(dense**2)
+        self._moving = shifts.moving
+        self._leaks = shifts.felt + shifts.lengths * self._relative.load[:, None]
         # The share of the tolerance spent at each front, and the most on any path down from it.
         self._spent, self._spent_below = ([0.0] * len(reach.parent) for _ in range(2))
 
@@ -140,10 +168,24 @@ class PrunedInverse:
 
     def _keep(self, front: int, border: Floats, load: Floats, above: float) -> Ints:
         """Leave out the smallest columns that the subtree can afford, and return the others."""
-        size = load * self._gains.load[front]
+        size, uneven = load * self._absolute.load[front], load * self._relative.load[front]
         if len(border):
-            bounds = self._reach.bounds.take(self._reach.members(front)[-len(border) :])
-            size += (np.abs(border.T) / bounds).max(axis=1) * self._gains.border[front]
+            unknowns, slots = (
+                self._reach.members(front)[-len(border) :],
+                self._reach.layout.block_size,
+            )
+            bounds = self._reach.bounds.take(unknowns)[:, None]
+            size += np.abs(border / bounds).max(axis=0) * self._absolute.border[front]
+            moving, rest = (
+                self._moving.take(unknowns[::slots] // slots, axis=0)[:, :, None],
+                border.copy(),
+            )
+            along = rest.reshape(len(moving), slots, -1)[:, : moving.shape[1]]
+            shift = along.sum(axis=0) / np.maximum(moving.sum(axis=0), 1)
+            along -= shift * moving
+            uneven += np.abs(rest / bounds).max(axis=0) * self._relative.border[front]
+            uneven += self._leaks[front] @ np.abs(shift)
+        size = np.maximum(size, uneven)
         order = size.argsort()
         costs = np.square(size[order]).cumsum()
         count = costs.searchsorted(_SHARE_A_SWEEP * (1 - above - self._spent_below[front]))

@@ -9,10 +9,11 @@ from trigpoint import parallel
 from trigpoint.adjustment.engine import Solution
 from trigpoint.adjustment.normal import Cofactors
 from trigpoint.arrays import Bools, Floats, Ints, spans
+from trigpoint.progress import tick
 from trigpoint.quality.reliability import hat_matrices
 from trigpoint.solver.columns import Columns
 from trigpoint.solver.graph import ranks, stable_order
-from trigpoint.solver.pruning import PrunedInverse, PrunedSolution
+from trigpoint.solver.pruning import PrunedInverse, PrunedSolution, Shifts
 from trigpoint.solver.reach import Reach
 from trigpoint.updating import limits
 from trigpoint.updating.groups import Groups, row_numbers, traits_of
@@ -41,22 +42,55 @@ class Factorised:
             self._factor.forward(self._border, range(len(self._factor.panels)))
         variances = np.einsum("nii->ni", cofactors.blocks[order]).ravel().clip(min=0)
         pinned = variances + np.sum(self._solved_border * self._freed(self._solved_border.T).T, 1)
-        self.scale = self._scale(normal.stiffness[order] ** -0.5)
-        self.reach = Reach(self._factor, self.scale, np.sqrt(pinned.clip(min=0)))
-        self._owned = [self._sort(index) for index in range(len(self.sheets))]
-
         in_metres = unknowns.from_stations(unknowns.coordinates)[order].ravel() > 0
+        units = (normal.stiffness[order] ** -0.5).ravel()
+        scale = self._scale(units.reshape(-1, self.slots))
+        even = np.where(in_metres, np.median(scale[in_metres]) if in_metres.any() else 1, scale)
+        self.reach = Reach(self._factor, np.where(active, even, 1e-30), np.sqrt(pinned.clip(min=0)))
+        self._owned = [self._sort(index) for index in range(len(self.sheets))]
         self._largest_sigma = float(np.sqrt(variances[in_metres].max(initial=0)))
-        skipped = np.where(in_metres, limits.SKIPPED_MOVE, np.inf)
-        moves = np.minimum(limits.SKIPPED_RESIDUAL * self.scale, skipped)
-        spreads = limits.SKIPPED_REDUNDANCY**0.5 * self.scale
-        spreads = np.minimum(spreads, np.sqrt(skipped / magnified * np.sqrt(variances + 1e-10)))
-        moves[~active] = spreads[~active] = np.inf
+
+        # No sigma of a station, or of one against another, is under its unit.
+        turns = np.where(active, limits.SKIPPED_TURN, np.inf)
+        skipped = np.where(in_metres, limits.SKIPPED_MOVE, turns)
+        moves = np.minimum(limits.SKIPPED_RESIDUAL * scale, skipped)
+        absolute = np.sqrt(skipped * units / 2 / magnified)
+        relative = limits.SKIPPED_REDUNDANCY**0.5 * scale
+        moves[~active] = relative[~active] = np.inf
         self.x = np.zeros((self.node_count + spare, self.slots))
         self.columns = Columns(self.reach)
         self._y, self._total = np.zeros((2, len(flat)))
         self._solution = PrunedSolution(self.reach, moves, self.x.ravel())
-        self._inverse = PrunedInverse(self.reach, spreads, self.columns, self._border)
+        moving = in_metres.reshape(-1, self.slots)[:, : len(unknowns.axes)].astype(float)
+        pins = normal.border[flat, : len(self._core) // 2]
+        self._inverse = PrunedInverse(
+            self.reach, absolute, relative, self._shifts(moving, pins), self.columns, self._border
+        )
+        self._variance_weights = np.where(active, 1 / absolute**2, 0)
+        self.variance_drift = np.zeros(self.node_count)
+        """For each node, how much its variances have changed, in what a sweep may skip."""
+
+    def _shifts(self, moving: Floats, pins: Floats) -> Shifts:
+        axes = moving.shape[1]
+        shifts = np.eye(self.slots)[:, :axes] * moving[:, None]
+        loads = pins @ (pins.T @ shifts.reshape(-1, axes))
+        felt = np.zeros((len(self.reach.parent), axes))
+        for sheet, starts in zip(self.sheets, self._owned, strict=True):
+            fronts = np.repeat(np.arange(len(felt)), np.diff(starts))
+            for start in range(0, len(sheet), parallel.BATCH):
+                tick()
+                some = slice(start, start + parallel.BATCH)
+                nodes, matrix = sheet.nodes[some], sheet.matrix[some]
+                change = matrix @ shifts.take(nodes, axis=0).reshape(len(nodes), -1, axes)
+                np.maximum.at(felt, fronts[some], np.abs(change).max(axis=1))
+                pulls = (matrix.mT @ change).ravel()
+                width = self.slots * axes
+                np.add.at(
+                    loads.ravel(), (nodes[:, :, None] * width + np.arange(width)).ravel(), pulls
+                )
+        self._factor.forward(loads, range(len(felt)))
+        felt = self.reach.greatest(felt) / limits.SKIPPED_REDUNDANCY**0.5
+        return Shifts(moving, self.reach.lengths(loads**2), felt)
 
     def _gather(self, solution: Solution) -> list[Groups]:
         survey, unknowns = solution.survey, solution.unknowns
@@ -111,6 +145,23 @@ class Factorised:
         starts = self._factor.layout.plan.fronts.pivot_starts
         return spans(starts[fronts], starts[fronts + 1])
 
+    def around(self, nodes: Ints) -> Ints:
+        """The fronts with any of some nodes as a member, and so with every group of those."""
+        layout, found = self._factor.layout, []
+        marked = np.zeros(len(self.x), bool)
+        marked[nodes] = True
+        homes = set(self.reach.front_of_node[nodes[nodes < self.node_count]].tolist())
+        waiting = list(homes)
+        while waiting:
+            found.append(waiting.pop())
+            waiting += [
+                child
+                for child in layout.children[found[-1]]
+                if child not in homes
+                and marked.take(self.reach.members(child)[:: self.slots] // self.slots).any()
+            ]
+        return np.array(sorted(found), np.intp)
+
     def _freed(self, values: Floats) -> Floats:
         return np.asarray(np.linalg.solve(self._core, values), float)
 
@@ -153,6 +204,10 @@ class Factorised:
             sign, by_node = signs[columns], z.reshape(-1, self.slots, len(columns))
             layout.add_products(front, by_node * sign, by_node, self.cofactors.blocks)
             members = self.reach.members(front)[:: self.slots] // self.slots
+            pivots = self.reach.pivots(front)
+            squares = np.square(z[: pivots.stop - pivots.start]).sum(axis=1)
+            squares = (squares * self._variance_weights[pivots]).reshape(-1, self.slots)
+            self.variance_drift[members[: len(squares)]] += squares.max(axis=1)
             for sheet, starts in zip(self.sheets, self._owned, strict=True):
                 if (own := slice(*starts[front : front + 2])).start < own.stop:
                     near = by_node.take(members.searchsorted(sheet.nodes[own]), axis=0)

@@ -78,8 +78,9 @@ class Ledger:
         if len(edit.joining):
             joined = network.part(_NONE, x, edit.joining)
             self._turn[edit.joining] = to_report_axes(joined.unknowns, joined.state.frame)
-        stations, sets = self._due_unknowns(effect, edit.joining)
-        due = self._due_groups(effect, np.append(edit.indices, self._due_lines(effect)))
+        drifted = self._drifted(effect)
+        stations, sets = self._due_unknowns(effect, drifted, edit.joining)
+        due = self._due_groups(effect, np.append(edit.indices, self._due_lines(effect, drifted)))
         indices = np.unique(np.concatenate([_NONE, *(s.rows[own].ravel() // 3 for s, own in due)]))
         part = network.part(indices, x, stations)
         seen, dof = part.survey.observations, int(self._sizes.sum()) - self._unknowns + self._defect
@@ -141,7 +142,17 @@ class Ledger:
         new = np.arange(factorised.node_count, self.network.node_count)
         return np.append(factorised.nodes_of(fronts), new)
 
-    def _due_unknowns(self, effect: Effect, joining: Ints) -> tuple[Ints, Ints]:
+    def _drifted(self, effect: Effect) -> Ints:
+        """The nodes whose variances are worth a look."""
+        if effect.reweighed is None:
+            return _NONE
+        drift, nodes = self._standing.factorised.variance_drift, self._nodes(effect.reweighed)
+        old = nodes[nodes < len(drift)]
+        old = old[drift[old] > 1]
+        drift[old] = 0
+        return np.append(old, nodes[nodes >= len(drift)])
+
+    def _due_unknowns(self, effect: Effect, drifted: Ints, joining: Ints) -> tuple[Ints, Ints]:
         """The stations, and the sets of directions."""
         network, x, axes = self.network, self._running.x, len(self.network.axes)
         nodes = self._nodes(effect.moved)
@@ -149,9 +160,10 @@ class Ledger:
         far = np.einsum("ni,ni->n", moves[:, :axes], moves[:, :axes]) > limits.UNSTORED_MOVE**2
         stations = [joining, network.station_at[nodes[far]]]
         sets = [network.set_at[nodes[np.abs(moves[:, -1]) > limits.UNSTORED_TURN]]]
-        if effect.reweighed is not None:
-            nodes = self._nodes(effect.reweighed)
-            near, own = (at[at >= 0] for at in (network.station_at[nodes], network.set_at[nodes]))
+        if len(drifted):
+            near, own = (
+                at[at >= 0] for at in (network.station_at[drifted], network.set_at[drifted])
+            )
             sigmas = _sigmas(self._covariances(near))
             self._position_variances[near] = np.sum(sigmas[:, :2] ** 2, axis=1)
             stations.append(near[self._differ(sigmas, self._sigmas[near])])
@@ -165,7 +177,7 @@ class Ledger:
     def _differ(self, sigmas: Floats, shown: np.ndarray) -> Bools:
         return any_in_row(np.abs(sigmas - shown) * self._magnified > limits.UNSTORED_SIGMA)
 
-    def _due_lines(self, effect: Effect) -> Ints:
+    def _due_lines(self, effect: Effect, drifted: Ints) -> Ints:
         """The observations that gain or lose a line's ellipse, or whose ellipse has changed."""
         network, due = self.network, [_NONE]
         if len(effect.lines):
@@ -180,10 +192,12 @@ class Ledger:
             due.append(near[is_line != self._is_line[near]])
             self._is_line[near] = is_line
         if effect.reweighed is not None:
-            reached = self._standing.groups_of(effect.reweighed)
-            near = np.unique(
-                np.concatenate([_NONE, *(s.rows[own].ravel() // 3 for s, own in reached)])
-            )
+            found = [_NONE]
+            for sheet, own in self._standing.groups_of(self._standing.factorised.around(drifted)):
+                if sheet is not self._standing.added.get(sheet.shape):
+                    own = own[any_in_row(np.isin(sheet.nodes[own], drifted))]
+                found.append(sheet.rows[own].ravel() // 3)
+            near = np.unique(np.concatenate(found))
             near = near[self._is_line[near]]
             due.append(
                 near[self._differ(_shape(self._relative_ellipses(near)), self._relative[near])]
@@ -198,8 +212,9 @@ class Ledger:
         for sheet in standing.sheets:
             places, found = standing.find(sheet, observations)
             sheet.leeway[places[found]] = -1
-            own = np.union1d(looked_at.get(id(sheet), _NONE), places[found])
-            if len(own := standing.show(sheet, own)):
+            own = standing.show(sheet, looked_at.get(id(sheet), _NONE))
+            own = np.append(own, standing.show(sheet, np.setdiff1d(places[found], own)))
+            if len(own):
                 due.append((sheet, own))
         return due
 

@@ -8,6 +8,8 @@ from trigpoint.messages import Message
 
 SKIPPED_MOVE = 2e-5
 """Metres along each axis, in a coordinate or its sigma."""
+SKIPPED_TURN = 5e-8
+"""Radians, in an orientation, a shared unknown or their sigmas: 0.01 arc-seconds."""
 SKIPPED_RESIDUAL = 0.02
 """In the observation's sigmas."""
 SKIPPED_REDUNDANCY = 5e-4
@@ -15,7 +17,6 @@ UNSTORED_MOVE = 6e-5
 UNSTORED_RESIDUAL = 5e-5
 UNSTORED_SIGMA = 3e-5
 UNSTORED_TURN = 5e-8
-"""Radians, in an orientation or its sigma: 0.01 arc-seconds."""
 UNSTORED_TEST = 0.02
 """In a normalised residual."""
 UNSTORED_REDUNDANCY = 3e-4

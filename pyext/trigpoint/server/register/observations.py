@@ -153,14 +153,18 @@ def _read(subset: Subset, names: list[str] | None) -> dict[str, Any]:
             _RARE_TEXTS,
         ),
     }
-    numbers, texts = {"id": "id"}, {name: name for name in ("kind", "from_station", "to_station")}
+    shape = " + ".join(
+        f"({group[0]})::integer * {1 << bit}" for bit, group in enumerate(groups.values())
+    )
+    numbers = {"id": "id", "shape": "shape"}
+    texts = {name: name for name in ("kind", "from_station", "to_station")}
     filters: dict[str, str] = {}
-    for group, (condition, own_numbers, own_texts) in groups.items():
-        numbers |= {group: "id"} | {name: name for name in own_numbers}
+    for bit, (_, own_numbers, own_texts) in enumerate(groups.values()):
+        numbers |= {name: name for name in own_numbers}
         texts |= {name: name for name in own_texts}
-        filters |= dict.fromkeys((group, *own_numbers, *own_texts), condition)
+        filters |= dict.fromkeys((*own_numbers, *own_texts), f"shape & {1 << bit} > 0")
     row = read_columns(
-        source,
+        f"(SELECT *, {shape} AS shape FROM {source} OFFSET 0) o",
         numbers,
         texts,
         filters,
@@ -168,11 +172,11 @@ def _read(subset: Subset, names: list[str] | None) -> dict[str, Any]:
         names=names,
         ids=subset.observations,
     )
-    count = len(row["id"])
-    for group, (_, own_numbers, own_texts) in groups.items():
-        row[group] = (
-            np.ones(count, bool) if len(row[group]) == count else np.isin(row["id"], row[group])
-        )
+    count, shapes = len(row["id"]), row["shape"].astype(np.uint8)
+    for bit, (group, (_, own_numbers, own_texts)) in enumerate(groups.items()):
+        row[group] = shapes & 1 << bit > 0
+        if count and row[group].all() and not own_texts:
+            continue
         for name in (*own_numbers, *own_texts):
             column = np.full(count, None) if name in own_texts else np.full(count, np.nan)
             column[row[group]] = row[name]

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 
@@ -100,7 +101,7 @@ class StationRows(Table):
 
     def index(self, names: Sequence[str | None]) -> Ints:
         """The index of each name; -1 for None, and -2 for a station that is not here."""
-        found = map(self.numbers.get, names, [-2] * len(names))
+        found = map(self.numbers.get, names, repeat(-2))
         return np.fromiter(found, np.intp, len(names))
 
     def named(self, names: Iterable[str] | None) -> Bools:

@@ -16,6 +16,7 @@ _TRAILER = b"\xff\xff"
 _FLOAT8_OID = 701
 _WGS84 = 4326
 _WORTH_ORDERING = 1000
+_RUN, _ONE_RUN_IN = 4, 32
 
 
 @dataclass(frozen=True)
@@ -162,7 +163,10 @@ def paths(places: Floats, stations: Ints) -> Floats:
 
 
 def map_order(places: Floats) -> Ints:
-    """A Z-order of (n, 2) places, in which a spatial index is quicker to write and to read."""
+    """An order of (n, 2) places in which a spatial index is quick to write and to read.
+
+    Neighbours go together, along a Z-curve. A sample goes first, or the tree would be lopsided.
+    """
     known = np.isfinite(places).all(axis=1)
     if known.sum() < _WORTH_ORDERING:
         return np.arange(len(places))
@@ -170,7 +174,9 @@ def map_order(places: Floats) -> Ints:
     cells = np.nan_to_num((places - low) / (size or 1) * 0xFFFF).astype(np.intp)
     for shift, mask in ((8, 0x00FF00FF), (4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555)):
         cells = (cells | cells << shift) & mask
-    return np.argsort(cells[:, 0] | cells[:, 1] << 1, kind="stable")
+    order, runs = np.argsort(cells[:, 0] | cells[:, 1] << 1), np.arange(len(places)) // _RUN
+    scattered = runs * 2654435761 % 2**32
+    return order[np.argsort(np.where(runs % _ONE_RUN_IN, 2**32, scattered), kind="stable")]
 
 
 def binary_copy(columns: Sequence[Column], rows: Ints) -> bytes:

@@ -10,6 +10,7 @@ from trigpoint.adjustment.kinds import PARAMETERS
 from trigpoint.adjustment.survey import ANGULAR, UP, Kind, Observations, Stations, Table
 from trigpoint.arrays import Bools, Floats, Ints, all_in_row, any_in_row
 from trigpoint.geodesy.angles import ARCSECOND, wrap
+from trigpoint.geodesy.ellipsoid import GRS80
 from trigpoint.geodesy.system import System
 from trigpoint.quality.precision import Ellipses
 from trigpoint.quality.reliability import Reliability
@@ -86,6 +87,15 @@ class Drawing:
     exaggeration: float
     factor_95: float
 
+    def degrees(self, centres: Floats) -> dict[str, Column]:
+        """Those that a metre of an ellipse takes, about (n, 2) longitudes and latitudes."""
+        latitude, factor = np.radians(centres[:, 1]), np.degrees(self.exaggeration)
+        parallel = GRS80.normal_radius(latitude) * np.cos(latitude)
+        return {
+            "degrees_north": floats(factor / GRS80.meridian_radius(latitude)),
+            "degrees_east": floats(factor / parallel),
+        }
+
 
 class Rows:
     """Of some stations at their adjusted coordinates, and of observations among them."""
@@ -155,13 +165,13 @@ class Rows:
             **self._axes(ellipses, every),
             "cep": ellipses.cep,
             "r95": ellipses.radius(0.95),
-            "exaggeration": np.broadcast_to(drawing.exaggeration, len(every)),
             "factor_95": np.broadcast_to(drawing.factor_95, len(every)),
         }
         return {
             "station": self.names.at(every),
             "role": Words(_ROLES).at(marks.role),
             "geom": Shapes(self.on_map),
+            **drawing.degrees(self.on_map),
             **{name: floats(values) for name, values in figures.items()},
         }
 
@@ -194,6 +204,11 @@ class Rows:
             checks.external,
         ]
         start, end, backsight = seen.stations.T
+        vertices, middles = (
+            paths(self.on_map, seen.stations[:, :2]),
+            np.full((len(seen), 2), np.nan),
+        )
+        middles[lines] = (vertices[lines, 0] + vertices[lines, 1]) / 2
         ellipse: dict[str, Column] = {}
         for name, values in self._axes(relative, start[lines]).items():
             spread = np.full(len(seen), np.nan)
@@ -206,10 +221,12 @@ class Rows:
             "to_station": self.names.at(end),
             "backsight": self.names.at(backsight),
             **ellipse,
-            "exaggeration": floats(np.broadcast_to(drawing.exaggeration, len(seen))),
+            "middle_x": floats(middles[:, 0]),
+            "middle_y": floats(middles[:, 1]),
+            **drawing.degrees(middles),
             "vector_test": floats(checks.vector_test),
             "figures": FloatArrays(np.column_stack(figures), seen.first_rows, seen.sizes),
-            "geom": Shapes(paths(self.on_map, seen.stations[:, :2])),
+            "geom": Shapes(vertices),
         }
 
 

@@ -60,7 +60,7 @@ class Kept:
         )
         self._series, self._summary, self._drawing = stored.series, stored.summary, stored.drawing
         self._checks, self._system = inputs.agreement.checks, solution.survey.system
-        self._warnings = [w for w in stored.warnings if w not in left_out_warnings(loaded.unused)]
+        self._warnings = [w for w in stored.warnings if w not in self._changing_warnings()]
         self._left_out = {k: ids for k, ids in stored.left_out.items() if k not in loaded.unused}
         self._ordinals = np.append(stored.ordinals, len(stored.ordinals) + np.arange(MOST_ADDED))
         self._far = with_room(stored.far, MOST_ADDED)
@@ -113,7 +113,7 @@ class Kept:
             raise CannotUpdateError("full.assumptions")
         self._hold_the_series()
 
-        warnings = left_out_warnings(self._survey.unused) + self._warnings
+        warnings = self._changing_warnings() + self._warnings
         settings = asdict(self._options) | {"threads": parallel.allowed()}
         series.result_id = result_id = begin_result(
             read.network, "adjust", asdict(self._request), settings, warnings, series.base_id
@@ -128,6 +128,9 @@ class Kept:
         store_message(result_id, "method", Message("update.stored", **counts))
         self._mark = read.network["input_mark"]
         return result_id
+
+    def _changing_warnings(self) -> list[Message]:
+        return left_out_warnings(self._survey.unused) + self._survey.stations.given.warnings
 
     def _hold_the_series(self) -> None:
         """By an update, which also stops whoever would delete its rows from an older snapshot."""

@@ -168,7 +168,7 @@ def _alike(one: Given, other: Given, stations: Ints) -> bool:
         ]
         return [own.given[:, UP], own.geoid, given.start[:, UP], *flags]
 
-    return one.warnings == other.warnings and all(
+    return all(
         np.array_equal(now, before)
         or np.allclose(now, before, rtol=0, atol=_SAME_HEIGHT, equal_nan=True)
         for now, before in (
