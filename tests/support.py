@@ -2,7 +2,9 @@
 
 import csv
 import shutil
-from contextlib import suppress
+import subprocess
+import sys
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psycopg
@@ -82,3 +84,16 @@ class Database:
             )
             inserted.append(self.row(statement, *row.values()))
         return inserted
+
+
+@contextmanager
+def worker(url):
+    command = [Path(sys.executable).with_name("trigpoint"), "worker", "--json", "--db", url]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as run:
+        try:
+            assert "Waiting for jobs" in run.stderr.readline()
+            yield run
+        finally:
+            run.kill()

@@ -35,6 +35,16 @@ ALTER TABLE trigpoint.setting ADD threads integer
     CONSTRAINT threads_are_from_1_to_64 CHECK (threads BETWEEN 1 AND 64);
 CREATE INDEX observation_disabled ON trigpoint.observation (network) WHERE NOT enabled"""
 
+# The planner takes any result for a small one, and would read all its entries in the primary key to
+# narrow a map window. It never combines two indexes that share a predicate.
+WINDOWS = """
+DROP INDEX trigpoint.result_observation_geom;
+CREATE INDEX result_observation_geom ON trigpoint.result_observation USING spgist (geom)
+    WHERE NOT removed;
+CREATE INDEX result_observation_result ON trigpoint.result_observation ((result_id + 0))
+    WHERE NOT removed;
+ALTER INDEX trigpoint.result_observation_result ALTER 1 SET STATISTICS 0"""
+
 # An index on an ellipse needs all that draws it in the one row: its centre, and the degrees of
 # latitude and of longitude that a metre of it takes on the map.
 _W = "(1 - 0.00669438 * sind(@gis@.ST_Y({0})) ^ 2)"
@@ -59,5 +69,5 @@ FROM trigpoint.result_adjustment a WHERE a.result_id = o.result_id AND o.semi_ma
 def upgrade() -> None:
     run = op.get_bind().exec_driver_sql
     gis = run("SELECT extnamespace::regnamespace::text FROM pg_extension WHERE extname = 'postgis'")
-    for statements in (VERSIONS, SERIES, ELLIPSES.replace("@gis@", gis.scalar_one())):
+    for statements in (VERSIONS, SERIES, ELLIPSES.replace("@gis@", gis.scalar_one()), WINDOWS):
         run(statements)

@@ -42,14 +42,14 @@ def each(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
     waiting, done = iter(range(len(items))), dict[int, Value]()
     errors: list[BaseException] = []
 
-    def take_share() -> None:
-        for index in waiting:
-            done[index] = _ticking(work, items[index])
+    def take_share(heard: bool) -> None:
+        with progress.sharing(lambda: bool(errors), heard):
+            for index in waiting:
+                done[index] = _ticking(work, items[index])
 
     def assist() -> None:
         try:
-            with progress.assisting(lambda: bool(errors)):
-                take_share()
+            take_share(heard=False)
         except BaseException as error:
             errors.append(error)
 
@@ -60,7 +60,7 @@ def each(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
     with allowing(1):
         try:
             _start(helpers)
-            take_share()
+            take_share(heard=True)
             for helper in helpers:
                 while helper.is_alive():
                     helper.join(0.02)

@@ -11,7 +11,7 @@ _INTERVAL = 0.1
 _listener: Listener | None = None
 _phase = ""
 _last_call = 0.0
-_assistants: dict[int, Callable[[], bool]] = {}
+_sharing: dict[int, tuple[Callable[[], bool], bool]] = {}
 
 
 @contextmanager
@@ -26,13 +26,13 @@ def listening(listener: Listener) -> Iterator[None]:
 
 
 @contextmanager
-def assisting(abandoned: Callable[[], bool]) -> Iterator[None]:
-    """On this thread, a tick calls no listener, and ends the work once it is `abandoned`."""
-    _assistants[threading.get_ident()] = abandoned
+def sharing(abandoned: Callable[[], bool], heard: bool) -> Iterator[None]:
+    """On this thread a tick ends the work once it is `abandoned`. Only one thread is `heard`."""
+    _sharing[threading.get_ident()] = abandoned, heard
     try:
         yield
     finally:
-        del _assistants[threading.get_ident()]
+        del _sharing[threading.get_ident()]
 
 
 def phase(name: str) -> None:
@@ -44,10 +44,10 @@ def phase(name: str) -> None:
 
 def tick(fraction: float | None = None) -> None:
     """Give the listener a turn. Cheap enough for inner loops."""
-    if _assistants and (abandoned := _assistants.get(threading.get_ident())):
-        if abandoned():
-            raise InterruptedError
-    elif _listener is not None and time.monotonic() - _last_call > _INTERVAL:
+    abandoned, heard = _sharing.get(threading.get_ident(), (bool, True))
+    if abandoned():
+        raise InterruptedError
+    if heard and _listener is not None and time.monotonic() - _last_call > _INTERVAL:
         _notify(fraction)
 
 

@@ -122,3 +122,10 @@ BEGIN
     EXECUTE statement;
 END $$;
 COMMENT ON FUNCTION trigpoint._run_in_utf8 IS 'Internal: runs a statement as if the client spoke UTF-8.';
+
+CREATE OR REPLACE FUNCTION trigpoint._analyse(relation text) RETURNS void
+LANGUAGE plpgsql @pinned@ SET default_statistics_target = 10 SET client_min_messages = error AS $$
+BEGIN
+    EXECUTE format('ANALYZE (SKIP_LOCKED) trigpoint.%I', relation);
+END $$;
+COMMENT ON FUNCTION trigpoint._analyse IS 'Internal: takes a quick sample of a table, unless another is at it.';

@@ -11,15 +11,16 @@ LANGUAGE sql IMMUTABLE @pinned@ AS $$
 $$;
 COMMENT ON FUNCTION trigpoint._versioned IS 'Internal: the tables whose rows a series shares, and what names a row in each.';
 
--- The rows `s` of `source` that each result `r` shows.
+-- The rows `s` of `source` that each result `r` shows. The sum chooses an index: see revision 0012.
 CREATE OR REPLACE FUNCTION pg_temp.shown(source text, relation text) RETURNS text
 LANGUAGE sql AS $$
     SELECT format($sql$
-        trigpoint.result r JOIN %s s ON s.result_id = coalesce(r.base_id, r.id)
+        trigpoint.result r JOIN %1$s s ON s.result_id%4$s = coalesce(r.base_id, r.id)
         WHERE s.since <= r.id AND NOT s.removed AND (r.id = s.result_id OR NOT EXISTS (
-            SELECT FROM trigpoint.%I later
+            SELECT FROM trigpoint.%2$I later
             WHERE later.result_id = s.result_id AND later.%3$I = s.%3$I
-                AND later.since > s.since AND later.since <= r.id))$sql$, source, relation, key)
+                AND later.since > s.since AND later.since <= r.id))$sql$,
+        source, relation, key, CASE relation WHEN 'result_observation' THEN ' + 0' END)
     FROM trigpoint._versioned() v WHERE v.relation = shown.relation
 $$;
 

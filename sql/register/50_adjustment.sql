@@ -198,7 +198,7 @@ BEGIN
         CREATE INDEX IF NOT EXISTS result_station_ellipse_95 ON trigpoint.result_station
             USING spgist (%2$s) WHERE semi_major IS NOT NULL;
         CREATE INDEX IF NOT EXISTS result_observation_ellipse ON trigpoint.result_observation
-            USING spgist (%3$s) WHERE semi_major IS NOT NULL;
+            USING spgist (%3$s) WHERE semi_major IS NOT NULL AND NOT removed;
         CREATE OR REPLACE VIEW trigpoint._station_ellipse AS
         SELECT r.id AS result_id, s.ordinal, s.station, s.level, s.semi_major, s.semi_minor, s.azimuth,
             s.factor_95, s.ellipse AS geom

@@ -91,7 +91,7 @@ BEGIN
         SELECT p.oid::regprocedure AS routine, CASE
             WHEN prorettype = 'trigger'::regtype OR proname IN (
                 '_compute_as_owner', '_run_job_at_commit', '_forget_writers', '_working_srid', '_run_in_utf8',
-                '_clear_discarded') THEN NULL
+                '_analyse', '_clear_discarded') THEN NULL
             WHEN proname IN ('add_system', 'drop_network', 'mark_stale', 'prune', '_delete_unpublished')
                 THEN 'trigpoint_admin'
             -- The way into Python adds nothing to the caller's own rights.

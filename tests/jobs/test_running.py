@@ -1,15 +1,12 @@
 import json
 import signal
-import subprocess
-import sys
 from contextlib import contextmanager
-from pathlib import Path
 
 import psycopg
 import pytest
 
 from ladder import WEST, blocked, eventually
-from support import EXAMPLES
+from support import EXAMPLES, worker
 
 
 @contextmanager
@@ -269,19 +266,6 @@ def test_a_large_network_is_not_computed_at_commit(db, ladder):
     assert "too large" in db.notices[-1] and ladder.jobs() == ["done", "waiting"]
     again = f"SELECT trigpoint.watch('{ladder.name}', 'adjust', at_commit => true)"
     assert db.error(again).sqlstate == "54000"
-
-
-@contextmanager
-def worker(url):
-    command = [Path(sys.executable).with_name("trigpoint"), "worker", "--json", "--db", url]
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    ) as run:
-        try:
-            assert "Waiting for jobs" in run.stderr.readline()
-            yield run
-        finally:
-            run.kill()
 
 
 def test_workers_share_the_jobs_reconnect_and_stop_cleanly(db, ladder, session):

@@ -1,6 +1,6 @@
 """Takes edits into a solution: the coordinates, the residuals and their cofactors."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -71,20 +71,20 @@ class Running:
         phase("linearising")
         lines = self._record(edit)
         standing.remove(edit.removed)
-        due, moved, reweighed, rounds = edit.indices, [], [], 0
+        due, moved, reweighed, rounds = edit.indices, _NONE, [], 0
         while not rounds or len(due):
             if (rounds := rounds + 1) > limits.MOST_ROUNDS:
                 raise CannotUpdateError("full.large_move")
             standing.replace(list(self._linearise(due, edit)), may_keep=rounds == 1)
             phase("iterating")
-            moved.append(standing.solve(network.active))
-            due = self._outdated(moved[-1])
+            moved = np.union1d(moved, standing.solve(network.active))
+            due = self._outdated(moved)
             if not len(due) and standing.uncounted():
                 phase("inverting")
                 reweighed.append(standing.count())
                 due = standing.nearly_unchecked(reweighed[-1])
         fronts = np.unique(np.concatenate(reweighed)) if reweighed else None
-        return Effect(np.unique(np.concatenate(moved)), fronts, lines, rounds)
+        return Effect(moved, fronts, lines, rounds)
 
     def _record(self, edit: Edit) -> Ints:
         network, seen = self.network, edit.observations
@@ -160,13 +160,20 @@ class Running:
             yield replace(groups, at=self.x[groups.nodes].reshape(len(groups), -1))
 
     def _outdated(self, fronts: Ints) -> Ints:
-        """The observations that have moved too far from where they were linearised."""
-        factorised, axes = self.standing.factorised, len(self.network.axes)
-        moves = self.x.take(factorised.nodes_of(fronts), axis=0)[:, :axes]
-        if not np.abs(moves).max(initial=0) <= limits.LARGEST_MOVE:
+        """The observations that have moved too far from where they were linearised.
+
+        Added ones come first: while a new station is far out, so is everything near it.
+        """
+        if len(added := self._bent(self.standing.groups_of(_NONE))):
+            return added
+        moves = self.x.take(self.standing.factorised.nodes_of(fronts), axis=0)
+        if not np.abs(moves[:, : len(self.network.axes)]).max(initial=0) <= limits.LARGEST_MOVE:
             raise CannotUpdateError("full.large_move")
-        found = [_NONE]
-        for sheet, chosen in self.standing.groups_of(fronts, only_curved=True):
+        return self._bent(self.standing.groups_of(fronts, only_curved=True))
+
+    def _bent(self, groups: Iterable[tuple[Groups, Ints]]) -> Ints:
+        factorised, axes, found = self.standing.factorised, len(self.network.axes), [_NONE]
+        for sheet, chosen in groups:
             moved = self.x[sheet.nodes[chosen]]
             if sheet.at.shape[1]:
                 moved -= sheet.at[chosen].reshape(moved.shape)

@@ -14,6 +14,7 @@ from trigpoint.server.bridge.database import Row, as_superuser, insert_row, quer
 from trigpoint.server.storage.columns import Column, bigints, binary_copy
 
 _ROWS_AT_ONCE = 5_000
+_WORTH_ANALYSING = 50_000
 _SCRATCH = "base/pgsql_tmp"
 """Under the data directory. The server clears it when it starts."""
 
@@ -47,3 +48,6 @@ def copy_result(
                 statement = f"COPY trigpoint.{table} ({names}) FROM {source} (FORMAT binary)"
                 change("SELECT trigpoint._run_in_utf8($statement)", statement=statement)
             tick(start / len(chunks))
+    if len(rows) >= _WORTH_ANALYSING and "geom" in columns and "since" not in columns:
+        # Or the first map window would be planned by where earlier results lie.
+        change("SELECT trigpoint._analyse($table)", table=table)

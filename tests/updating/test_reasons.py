@@ -1,0 +1,230 @@
+"""What is updated, what is adjusted in full, and what the job says of it."""
+
+import pytest
+
+from ladder import Ladder
+from living import Living
+from trigpoint.messages import Message
+
+GNSS = "korea2000", ["baseline"]
+PLANE = "EPSG:5186", ["distance", "direction"]
+
+
+def run(living, statement):
+    Ladder(living.db, living.name).run(statement)
+
+
+@pytest.mark.parametrize(
+    ("statement", "reason"),
+    [
+        ("UPDATE trigpoint.coordinate SET fixed = true WHERE HERE AND station = 'S3'", "station"),
+        ("UPDATE trigpoint.station SET station = 'T' WHERE HERE AND station = 'S3'", "station"),
+        (
+            "UPDATE trigpoint.observation SET dx = dx + 20 WHERE HERE AND to_station = 'S5'",
+            "large_move",
+        ),
+        (
+            "DELETE FROM trigpoint.observation WHERE HERE AND 'S3' IN (from_station, to_station)",
+            "undetermined",
+        ),
+        (
+            "DELETE FROM trigpoint.observation WHERE HERE AND 'S0' IN (from_station, to_station)",
+            "undetermined",
+        ),
+        (
+            """INSERT INTO trigpoint.observation (network, kind, from_station, value, sigma)
+               VALUES (NETWORK, 'height', 'S4', 90, 10)""",
+            "kinds",
+        ),
+        (
+            """INSERT INTO trigpoint.observation
+                   (network, kind, from_station, to_station, dx, dy, dz, sigma)
+               SELECT network, kind, from_station, to_station, dx, dy, dz, 0.5
+               FROM trigpoint.observation, generate_series(1, 260) WHERE HERE""",
+            "too_many",
+        ),
+        ("""SELECT trigpoint.watch(NETWORK, 'adjust', '{"incremental": true}')""", "asked"),
+    ],
+)
+def test_what_an_update_cannot_take_is_adjusted_in_full(db, network, statement, reason):
+    living = Living(db, network, *GNSS, side=3)
+    assert living.watch()["reason"] == str(Message("full.not_kept"))
+    run(living, statement)
+    job = living.job()
+    assert (job["method"], job["reason"]) == ("full", str(Message(f"full.{reason}")))
+    assert (
+        db.value(
+            "SELECT code FROM trigpoint.message WHERE result_id = %s AND kind = 'method'",
+            job["result_id"],
+        )
+        == f"full.{reason}"
+    )
+    living.change_value()
+    assert living.job()["method"] == "update"
+    if reason != "too_many":
+        living.check()
+
+
+def test_an_edit_of_a_shared_table_is_named(db, network):
+    living = Living(db, network, *GNSS, side=3)
+    living.watch()
+    db.rows("SELECT trigpoint.mark_stale(%s)", network)
+    assert living.job()["reason"] == "the table network was edited"
+
+
+def test_a_station_that_is_left_loose_fails_as_it_does_without_the_option(db, network):
+    living = Living(db, network, "local", ["distance"], side=3)
+    good = living.watch()["result_id"]
+    spokes = f"network = '{network}' AND 'S2' IN (from_station, to_station)"
+    db.rows(f"UPDATE trigpoint.observation SET enabled = from_station = 'S1' WHERE {spokes}")
+    job = living.job()
+    assert (job["state"], job["result_id"], job["stale"]) == ("failed", good, True)
+    assert job["error"] == db.error("SELECT trigpoint.adjust(%s)", network).message_primary
+    db.rows(f"UPDATE trigpoint.observation SET enabled = true WHERE {spokes}")
+    assert living.job()["method"] == "full"
+    living.check()
+
+
+def test_a_new_station_of_a_free_network_is_a_new_datum_only_if_it_has_coordinates(db, network):
+    living = Living(db, network, *GNSS, side=3)
+    living.watch(fixed=[])
+    living.add_station(coordinates=False)
+    assert living.job()["method"] == "update"
+    living.check()
+    living.add_station(coordinates=True)
+    assert living.job()["reason"] == str(Message("full.datum"))
+    living.check()
+
+
+def test_a_second_levelled_line_that_holds_a_tilt_is_a_new_datum(db, network):
+    living = Living(db, network, "local", ["slope_distance"], side=3, spacing=50.0)
+    living.world.places |= {
+        name: (*place[:2], 100 + 40 * (k % 3) * (k % 2))
+        for k, (name, place) in enumerate(living.world.places.items())
+    }
+    run(
+        living,
+        "DELETE FROM trigpoint.observation WHERE HERE; DELETE FROM trigpoint.station WHERE HERE",
+    )
+    living.register(list(living.cells))
+    living.observe((a, b) for a in living.cells for b in living.cells if a < b)
+    living.kinds = ["height_difference"]
+    living.observe([("S0", "S2")])
+    living.watch(fixed=[])
+    living.observe([("S0", "S6")])
+    assert living.job()["reason"] == str(Message("full.datum"))
+    living.check()
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "reason"),
+    [
+        ("DELETE FROM trigpoint.coordinate WHERE HERE", {}, "arbitrary"),
+        ("SELECT", {"weighting": "lee"}, "balanced"),
+    ],
+)
+def test_a_network_that_cannot_be_updated_keeps_nothing(db, network, change, options, reason):
+    living = Living(db, network, "local", ["distance", "direction"], side=3)
+    run(living, change)
+    living.watch(options=options)
+    living.change_value()
+    job = living.job()
+    assert (job["reason"], job["kept_by"]) == (str(Message(f"full.{reason}")), None)
+
+
+def test_precisions_follow_sigma0_until_it_has_changed_too_much(db, network):
+    living = Living(db, network, *GNSS, side=4)
+    living.watch(options={"scale_by_sigma0": True})
+    living.change_value(0.03)
+    assert living.job()["method"] == "update"
+    living.check()
+    sizes = db.rows(
+        """SELECT ST_HausdorffDistance(e.geom, trigpoint.ellipse(s.geom,
+               e.semi_major * exaggeration, e.semi_minor * exaggeration, e.azimuth)) AS apart
+           FROM trigpoint.error_ellipse e
+           JOIN trigpoint.watched_station s USING (adjustment_id, station)"""
+    )
+    assert len(sizes) == 28 and max(row["apart"] for row in sizes) < 1e-10
+    living.change_value(0.3)
+    assert living.job()["reason"] == str(Message("full.sigma0"))
+
+
+def test_a_station_may_come_in_three_commits(db, network):
+    living = Living(db, network, *PLANE, side=3)
+    living.watch()
+    name = living.found(1, 3)
+    living.register([name], coordinates=False)
+    steps = (
+        lambda: None,
+        lambda: db.insert(
+            "coordinate",
+            network=network,
+            station=name,
+            system="EPSG:5186",
+            north=544_800,
+            east=200_900,
+        ),
+        lambda: living.observe((other, name) for other in ("S2", "S5", "S8")),
+    )
+    for step, left_out in zip(steps, (1, 1, 0), strict=True):
+        step()
+        job = living.job()
+        summary = db.row(
+            "SELECT * FROM trigpoint.adjustment_summary WHERE adjustment_id = %s", job["result_id"]
+        )
+        assert (job["method"], summary["stations_left_out"]) == ("update", left_out), job
+        living.check()
+
+
+def test_a_spur_is_unchecked_until_it_is_observed_again(db, network):
+    living = Living(db, network, *GNSS, side=3)
+    living.watch()
+    far = living.found(1, 4)
+    living.register([far], coordinates=False)
+    last = "HERE AND from_station = 'S8' AND to_station = 'S9'"
+    unchecked = "SELECT count(*) FROM trigpoint.watched_observation WHERE NOT checked"
+    for edit, count in (
+        (lambda: living.observe([("S5", far)]), 3),
+        (lambda: living.observe([("S8", far)]), 0),
+        (
+            lambda: run(
+                living,
+                f"DELETE FROM trigpoint.observation WHERE {last}",
+            ),
+            3,
+        ),
+    ):
+        edit()
+        assert (living.job()["method"], db.value(unchecked)) == ("update", count)
+        living.check()
+
+
+def test_planned_observations_faces_and_weighted_stations_are_treated_as_in_full(db, network):
+    living = Living(db, network, *PLANE, side=3)
+    run(
+        living,
+        """UPDATE trigpoint.coordinate SET weighted = true, sigma_north = 0.05, sigma_east = 0.05
+           WHERE HERE AND station = 'S4' """,
+    )
+    living.watch()
+    sight = living.any_observation("kind = 'direction'")
+    for assignments in ("value = (value + 180)::numeric %% 360, face = 2", "value = NULL"):
+        living.change(sight, assignments)
+        assert living.job()["method"] == "update"
+        living.check()
+
+
+def test_a_watch_of_an_area_takes_in_the_stations_that_enter_it(db, network):
+    living = Living(db, network, *GNSS, side=4)
+    area = db.value(
+        """SELECT ST_Expand(geom, 0.0088)::text FROM trigpoint.station
+           WHERE network = %s AND station = 'S0' """,
+        network,
+    )
+    living.watch(area=area)
+    count = "SELECT count(*) FROM trigpoint.watched_station"
+    before, inside, outside = db.value(count), living.found(0.5, 0.5), living.found(5, 5)
+    living.register([inside, outside])
+    living.observe([("S0", inside), ("S5", inside), ("S5", outside)])
+    assert (living.job()["method"], db.value(count)) == ("update", before + 1)
+    living.check()
