@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import click
 
-from benchmarks import convert, design, memory, references, scale, transform, watch
-from benchmarks.scale import Sheet
+from benchmarks import convert, design, memory, references, scale, transform, updates, watch
+from benchmarks.harness import Sheet
 
 PARTS: dict[str, Callable[[Sheet], object]] = {
     "10k": lambda sheet: scale.gnss(sheet, 10_000),
@@ -20,6 +20,7 @@ PARTS: dict[str, Callable[[Sheet], object]] = {
     "memory": memory.run,
     "references": references.run,
     "watch": watch.run,
+    "drift": updates.drift,
     "design": design.designs,
     "robustness": design.on_request,
 }

@@ -8,8 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.harness import rows, throwaway_cluster
-from benchmarks.scale import Sheet
+from benchmarks.harness import Sheet, rows, throwaway_cluster
 
 TARGET, MOST_GROWTH = 3, 1.25
 SIDE = 317

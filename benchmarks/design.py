@@ -6,7 +6,7 @@ import numpy as np
 import psycopg
 
 from benchmarks import harness
-from benchmarks.scale import Sheet
+from benchmarks.harness import Sheet
 from trigpoint.client.connection import connect
 from trigpoint.client.output import fetch, print_table
 from trigpoint.client.simulation import delaunay_sides

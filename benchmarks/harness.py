@@ -25,6 +25,28 @@ from trigpoint.client.output import PROGRESS_SQLSTATE
 from trigpoint.client.simulation import Ground, simulate
 
 
+@dataclass
+class Sheet:
+    """Prints figures beside their targets, and remembers whether all were met."""
+
+    met: bool = True
+
+    def show(
+        self,
+        label: str,
+        figure: float,
+        most: float | None = None,
+        unit: str = "",
+        least: float | None = None,
+    ) -> None:
+        met = (most is None or figure <= most) and (least is None or figure >= least)
+        limits = (("most", most), ("least", least))
+        target = "".join(f"at {word} {limit:g}" for word, limit in limits if limit is not None)
+        verdict = target and f"  ({target}{'' if met else ': MISSED'})"
+        self.met &= met
+        print(f"  {label:<44}{figure:>10.3g} {unit}{verdict}", flush=True)
+
+
 @contextmanager
 def throwaway_cluster() -> Iterator[str]:
     """The URL of a local cluster with its usual settings, fsync included."""
@@ -40,6 +62,15 @@ def throwaway_cluster() -> Iterator[str]:
 def start_worker(url: str) -> Popen[bytes]:
     command = [str(Path(sys.executable).with_name("trigpoint")), "worker", "--db", url]
     return Popen(command, stdout=DEVNULL, stderr=DEVNULL)
+
+
+@contextmanager
+def running_worker(url: str) -> Iterator[None]:
+    with start_worker(url) as worker:
+        try:
+            yield
+        finally:
+            worker.terminate()
 
 
 def rows(url: str, query: str, *values: object) -> list[tuple[Any, ...]]:

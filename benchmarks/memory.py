@@ -9,8 +9,7 @@ from time import sleep
 
 import psycopg
 
-from benchmarks.harness import load, throwaway_cluster, warm
-from benchmarks.scale import Sheet
+from benchmarks.harness import Sheet, load, throwaway_cluster, warm
 
 STATIONS = 30_000
 SHARES = (0.3, 0.5, 0.7, 0.85)

@@ -5,8 +5,7 @@ import time
 
 import psycopg
 
-from benchmarks.harness import load, throwaway_cluster
-from benchmarks.scale import Sheet
+from benchmarks.harness import Sheet, load, throwaway_cluster
 
 _TRIGGER = "ALTER TABLE trigpoint.observation {} TRIGGER check_insert"
 _KEYS = ", ".join(

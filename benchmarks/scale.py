@@ -1,63 +1,58 @@
 """Whole SQL calls on large simulated networks."""
 
-from dataclasses import dataclass
+import time
 
 import numpy as np
 import psycopg
 
-from benchmarks import yardstick
-from benchmarks.harness import Imported, Timed, load, throwaway_cluster, timed
+from benchmarks import updates, yardstick
+from benchmarks.harness import Imported, Sheet, Timed, load, throwaway_cluster, timed
 from trigpoint.client.simulation import SPACING, UNSTABLE_SHARE
 
 ADJUST = "SELECT trigpoint.adjust(%s)"
-TARGETS = {10_000: (20, 0.4), 100_000: (9, 1.5), 1_000_000: (6, 12.0)}
-"""Yardsticks and gigabytes."""
+TARGETS = {10_000: (10, 0.4, None), 100_000: (4.5, 1.5, 20), 1_000_000: (2.2, 9.7, 150)}
+"""Yardsticks, gigabytes, and how many times quicker an update is."""
+_BOX = f"ST_Expand(ST_Point(200000, 400000, 5186), {np.sqrt(200) * SPACING / 2})"
+_WINDOWED = ("adjusted_station", "adjusted_observation", "error_ellipse", "relative_ellipse")
 
 
-@dataclass
-class Sheet:
-    """Prints figures beside their targets, and remembers whether all were met."""
-
-    met: bool = True
-
-    def show(self, label: str, figure: float, most: float | None = None, unit: str = "") -> None:
-        verdict = (
-            "" if most is None else f"  (at most {most:g}{'' if figure <= most else ': MISSED'})"
+def _show_call(sheet: Sheet, url: str, run: Timed, most: float | None = None) -> None:
+    """Show an adjustment's time, and check its statistics."""
+    sheet.show("whole call", run.seconds, most, "s")
+    print(f"    {run.breakdown()}")
+    with psycopg.connect(url) as connection:
+        ((dof, sigma0, redundancy),) = connection.execute(
+            """SELECT dof, sigma0, (SELECT sum(redundancy) FROM trigpoint.adjusted_observation
+                                    WHERE adjustment_id = %(id)s)
+               FROM trigpoint.adjustment_summary WHERE adjustment_id = %(id)s""",
+            {"id": run.value},
         )
-        self.met &= most is None or figure <= most
-        print(f"  {label:<44}{figure:>10.3g} {unit}{verdict}", flush=True)
-
-    def call(self, url: str, run: Timed, most: float | None = None) -> None:
-        """Show an adjustment's time, and check its statistics."""
-        self.show("whole call", run.seconds, most, "s")
-        print(f"    {run.breakdown()}")
-        with psycopg.connect(url) as connection:
-            ((dof, sigma0, redundancy),) = connection.execute(
-                """SELECT dof, sigma0, (SELECT sum(redundancy) FROM trigpoint.adjusted_observation
-                                        WHERE adjustment_id = %(id)s)
-                   FROM trigpoint.adjustment_summary WHERE adjustment_id = %(id)s""",
-                {"id": run.value},
-            )
-        self.show("|sigma0 - 1|", abs(sigma0 - 1), round(4 / np.sqrt(2 * dof), 4))
-        self.show("|sum of redundancy / dof - 1|", abs(redundancy / dof - 1), 1e-6)
+    sheet.show("|sigma0 - 1|", abs(sigma0 - 1), round(4 / np.sqrt(2 * dof), 4))
+    sheet.show("|sum of redundancy / dof - 1|", abs(redundancy / dof - 1), 1e-6)
 
 
 def gnss(sheet: Sheet, count: int) -> None:
     repeats = 5 if count <= 10_000 else 3 if count <= 100_000 else 1
-    most_ratio, most_memory = TARGETS.get(count, (None, None))
+    most_ratio, most_memory, least_gain = TARGETS[count]
     with throwaway_cluster() as url:
         network = load(url, "gnss", "grid", count)
         print(f"GNSS grid: {count:,} stations, {len(network.ground.lines):,} baselines")
         for name, rate in network.rates.items():
             sheet.show(f"import of {name}", rate / 1000, unit="thousand rows/s")
+        _copy_floor(sheet, url)
         unit = yardstick.measure(network.ground, repeats)
         sheet.show("CHOLMOD, order and factor", unit.seconds, unit="s")
         run = timed(url, ADJUST, [network.name], repeats)
-        sheet.call(url, run)
+        _windows(sheet, url, run)
+        _show_call(sheet, url, run)
         sheet.show("call / CHOLMOD", run.seconds / unit.seconds, most_ratio)
         sheet.show("backend peak memory", run.peak_bytes / 1e9, most_memory, "GB")
         sheet.show("sigmas against direct solves", _sigma_error(url, network, run, unit), 1e-5)
-        _windows(sheet, url, network, run)
+        area = timed(url, f"SELECT trigpoint.adjust(%s, area => {_BOX})", [network.name], 3)
+        sheet.show("adjusting an area of 200 stations", area.seconds, 0.3, "s")
+        updates.latency(sheet, url, network.name, run.seconds, least_gain)
+        if count > 100_000:
+            return
         free = timed(url, "SELECT trigpoint.adjust(%s, fixed => '{}')", [network.name], repeats)
         sheet.show("free datum / fixed datum", free.seconds / run.seconds, 1.3)
 
@@ -71,16 +66,36 @@ def _sigma_error(url: str, network: Imported, run: Timed, unit: yardstick.Yardst
     return float(np.abs(np.array(found) / unit.sigmas - 1).max())
 
 
-def _windows(sheet: Sheet, url: str, network: Imported, run: Timed) -> None:
-    """An area of about 200 stations: shown on a map, and adjusted alone."""
-    half = np.sqrt(200) * SPACING / 2
-    box = f"ST_Expand(ST_Point(200000, 400000, 5186), {half})"
-    for view in ("adjusted_station", "adjusted_observation"):
-        query = f"""SELECT count(v) FROM trigpoint.{view} v
-                    WHERE adjustment_id = {run.value} AND geom && ST_Transform({box}, 4326)"""
-        sheet.show(f"map window on {view}", timed(url, query, repeats=3).seconds * 1e3, unit="ms")
-    area = timed(url, f"SELECT trigpoint.adjust(%s, area => {box})", [network.name], 3)
-    sheet.show("adjusting an area of 200 stations", area.seconds, 0.3, "s")
+def _windows(sheet: Sheet, url: str, run: Timed) -> None:
+    """Of about 200 stations: each view's first, straight after the call."""
+    with psycopg.connect(url, autocommit=True) as connection:
+        ((window,),) = connection.execute(f"SELECT ST_Transform({_BOX}, 4326)::text")
+        for view in _WINDOWED:
+            query = f"""SELECT count(v) FROM trigpoint.{view} v
+                        WHERE adjustment_id = {run.value} AND geom && '{window}'"""
+            start = time.perf_counter()
+            connection.execute(query.encode())
+            sheet.show(f"map window on {view}", time.perf_counter() - start, 0.2, "s")
+
+
+def _copy_floor(sheet: Sheet, url: str) -> None:
+    """Binary COPY of the same rows into tables with the same indexes and checks, and no trigger."""
+    files = {"coordinates": ("station", "coordinate"), "baselines": ("observation",)}
+    with psycopg.connect(url, autocommit=True) as connection:
+        ((folder,),) = connection.execute("SHOW data_directory")
+        for name, tables in files.items():
+            seconds = 0.0
+            for table in tables:
+                path = f"'{folder}/floor.bin' (FORMAT binary)"
+                connection.execute(f"COPY trigpoint.{table} TO {path}".encode())
+                connection.execute(
+                    f"CREATE TABLE f (LIKE trigpoint.{table} INCLUDING ALL)".encode()
+                )
+                start = time.perf_counter()
+                count = connection.execute(f"COPY f FROM {path}".encode()).rowcount
+                seconds += time.perf_counter() - start
+                connection.execute("DROP TABLE f")
+            sheet.show(f"plain COPY of {name}", count / seconds / 1000, unit="thousand rows/s")
 
 
 def plane(sheet: Sheet) -> None:
@@ -88,7 +103,7 @@ def plane(sheet: Sheet) -> None:
         with throwaway_cluster() as url:
             print(f"Plane grid: {count:,} stations, a distance and two directions a side")
             run = timed(url, ADJUST, [load(url, "plane", "grid", count).name], repeats)
-            sheet.call(url, run, most)
+            _show_call(sheet, url, run, most)
             sheet.show("backend peak memory", run.peak_bytes / 1e9, unit="GB")
 
 
@@ -107,7 +122,7 @@ def shapes(sheet: Sheet, observations: int = 150_000) -> None:
             network = load(url, survey, layout, observations // lines_a_station)
             print(f"{survey} {layout}: {len(network.ground.lines):,} observations")
             run = timed(url, ADJUST, [network.name], 3)
-            sheet.call(url, run)
+            _show_call(sheet, url, run)
             each = run.seconds / len(network.ground.lines)
             unit = unit or each
             sheet.show("time an observation / the GNSS grid's", each / unit, 2)

@@ -5,8 +5,7 @@ import time
 
 import psycopg
 
-from benchmarks.harness import throwaway_cluster
-from benchmarks.scale import Sheet
+from benchmarks.harness import Sheet, throwaway_cluster
 from trigpoint.client.connection import connect
 
 PARCELS = 100_000

@@ -4,13 +4,11 @@ import statistics
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import psycopg
 
-from benchmarks.harness import load, load_incheon, start_worker, throwaway_cluster
-from benchmarks.scale import Sheet
+from benchmarks.harness import Sheet, load, load_incheon, running_worker, throwaway_cluster
 from trigpoint.client.connection import connect
 
 INSERT = """
@@ -20,19 +18,10 @@ INSERT = """
 HISTORY = "ALTER TABLE trigpoint.observation {} TRIGGER record_insert"
 
 
-@contextmanager
-def _worker(url: str) -> Iterator[None]:
-    with start_worker(url) as worker:
-        try:
-            yield
-        finally:
-            worker.terminate()
-
-
 def latency(sheet: Sheet, url: str) -> None:
     """From sending an edit to seeing its result in a view that is polled every 10 ms."""
     where = "WHERE network = 'incheon' AND station = '허미' AND system = 'central'"
-    with connect(url) as connection, _worker(url):
+    with connect(url) as connection, running_worker(url):
         connection.execute("SET client_min_messages = error")
         load_incheon(connection)
         connection.execute("SELECT trigpoint.watch('incheon', 'unify')")

@@ -9,6 +9,14 @@ from benchmarks.harness import rows
 from benchmarks.stress.edits import COLUMNS, MARK, SPURS, STEP, Target, names, values
 from trigpoint.client import integrity
 
+_UNSHOWN = """SELECT station, since FROM trigpoint.result_station
+              EXCEPT SELECT station, since FROM trigpoint._result_station"""
+_APART = """
+    SELECT 1 FROM (SELECT * FROM trigpoint.adjusted_station WHERE adjustment_id = %s) a
+    FULL JOIN (SELECT * FROM trigpoint.adjusted_station WHERE adjustment_id = %s) b USING (station)
+    WHERE (greatest(abs(a.ecef_x - b.ecef_x), abs(a.ecef_y - b.ecef_y), abs(a.ecef_z - b.ecef_z),
+                    abs(a.sigma_north - b.sigma_north)) <= %s) IS NOT TRUE"""
+
 
 @dataclass(frozen=True)
 class Before:
@@ -37,6 +45,7 @@ def faults(url: str, before: Before) -> dict[str, int]:
         "edits missing from the history, or extra": _history_astray(url, ledger),
         "garbled names in results": len(_names_in_results(url) - _every_name(before)),
         "jobs not done": len(rows(url, "SELECT 1 FROM trigpoint.job WHERE state <> 'done'")),
+        "versions of rows that no result shows": len(rows(url, _UNSHOWN)),
         "watches with no fresh result": len(
             rows(url, "SELECT 1 FROM trigpoint.watch_status WHERE stale IS NOT false")
         ),
@@ -87,10 +96,12 @@ def _differences_from_a_fresh_run(url: str) -> int:
         if task == "unify":
             ((fresh,),) = rows(url, "SELECT trigpoint.unify(%s)", network)
             query = "SELECT station, system, north, east FROM trigpoint.result_unified"
+            old, new = (
+                set(rows(url, f"{query} WHERE result_id = %s", n)) for n in (watched, fresh)
+            )
+            count += len(old ^ new) if new else 1
         else:
             call = "SELECT trigpoint.adjust(%s, fixed => %s, area => %s)"
             ((fresh,),) = rows(url, call, network, arguments.get("fixed"), arguments.get("area"))
-            query = "SELECT station, ecef_x, ecef_y, ecef_z FROM trigpoint.result_station"
-        old, new = (set(rows(url, f"{query} WHERE result_id = %s", n)) for n in (watched, fresh))
-        count += len(old ^ new) if new else 1
+            count += len(rows(url, _APART, watched, fresh, 1e-4 if "options" in arguments else 0))
     return count

@@ -16,11 +16,13 @@ Target = tuple[str, int]
 
 _MARK = " || ".join(f"chr({ord(character)})" for character in MARK)
 _SPUR = "network = %(network)s AND {} = 'spur' || %(number)s"
+_TOGGLED = "SELECT id FROM trigpoint.observation WHERE network = %s ORDER BY id LIMIT 20"
 STATEMENTS = {
     **{
         table: f"UPDATE trigpoint.{table} SET {column} = {column} + {STEP} WHERE id = %(number)s"
         for table, column in COLUMNS.items()
     },
+    "toggle": "UPDATE trigpoint.observation SET enabled = NOT enabled WHERE id = %(number)s",
     "rename": f"""UPDATE trigpoint.station SET station = CASE WHEN strpos(station, {_MARK}) > 0
                       THEN replace(station, {_MARK}, '') ELSE station || {_MARK} END
                   WHERE id = %(number)s""",
@@ -40,6 +42,7 @@ STATEMENTS = {
 _WEIGHTS = {
     "observation": 30,
     "coordinate": 20,
+    "toggle": 6,
     "rename": 12,
     "add a spur": 8,
     "delete a spur": 8,
@@ -73,10 +76,12 @@ def names(url: str) -> dict[int, str]:
     return dict(rows(url, "SELECT id, station FROM trigpoint.station"))
 
 
-def plan(url: str, network: str, count: int, draw: random.Random) -> list[Edit]:
+def plan(url: str, network: str, updated: str, count: int, draw: random.Random) -> list[Edit]:
     """Half of the renames are of the stations that spurs are observed from."""
-    stations, targets = sorted(names(url)), sorted(values(url))
+    others = "SELECT id FROM trigpoint.station WHERE network <> %s ORDER BY id"
+    stations, targets = [number for (number,) in rows(url, others, updated)], sorted(values(url))
     numbers = {table: [number for own, number in targets if own == table] for table in COLUMNS}
+    numbers["toggle"] = [number for (number,) in rows(url, _TOGGLED, updated)]
     numbers["rename"] = stations + stations[:SPURS] * (len(stations) // SPURS)
     kinds = draw.choices(list(_WEIGHTS), list(_WEIGHTS.values()), k=count)
     return [

@@ -6,9 +6,10 @@ revision = "0012"
 down_revision = "0011"
 
 # The rows of a series all have its first result's id. Each later version of a row has, in `since`,
-# the id of the update that wrote it.
+# the id of the update that wrote it. `ordinal` counts rows as they are stored, and `place`, where
+# it is set, in the order of the survey.
 KEYS = {
-    "result_station": "station",
+    "result_station": "ordinal",
     "result_observation": "ordinal",
     "result_parameter": "id",
     "result_omission": "id",
@@ -37,13 +38,14 @@ CREATE INDEX observation_disabled ON trigpoint.observation (network) WHERE NOT e
 
 # The planner takes any result for a small one, and would read all its entries in the primary key to
 # narrow a map window. It never combines two indexes that share a predicate.
-WINDOWS = """
-DROP INDEX trigpoint.result_observation_geom;
-CREATE INDEX result_observation_geom ON trigpoint.result_observation USING spgist (geom)
-    WHERE NOT removed;
-CREATE INDEX result_observation_result ON trigpoint.result_observation ((result_id + 0))
-    WHERE NOT removed;
-ALTER INDEX trigpoint.result_observation_result ALTER 1 SET STATISTICS 0"""
+WINDOWS = ";".join(
+    f"""
+    DROP INDEX trigpoint.{table}_geom;
+    CREATE INDEX {table}_geom ON trigpoint.{table} USING spgist (geom) WHERE NOT removed;
+    CREATE INDEX {table}_result ON trigpoint.{table} ((result_id + 0){more}) WHERE NOT removed;
+    ALTER INDEX trigpoint.{table}_result ALTER 1 SET STATISTICS 0"""
+    for table, more in (("result_station", ", station"), ("result_observation", ""))
+)
 
 # An index on an ellipse needs all that draws it in the one row: its centre, and the degrees of
 # latitude and of longitude that a metre of it takes on the map.
@@ -53,7 +55,7 @@ _DEGREES = f"""degrees_north = a.exaggeration * {_W} ^ 1.5 / radians(6335439.327
         / nullif(cosd(@gis@.ST_Y({{0}})), 0)"""
 _MIDDLE = "@gis@.ST_LineInterpolatePoint(geom, 0.5::float8)"
 ELLIPSES = f"""
-ALTER TABLE trigpoint.result_station
+ALTER TABLE trigpoint.result_station ADD place integer,
     ADD degrees_north float8, ADD degrees_east float8, ADD factor_95 float8;
 ALTER TABLE trigpoint.result_observation ADD place integer,
     ADD degrees_north float8, ADD degrees_east float8, ADD middle_x float8, ADD middle_y float8;

@@ -6,7 +6,7 @@ CALL pg_temp.describe('_discarded', 'Internal: deleted results of a series whose
 
 CREATE OR REPLACE FUNCTION trigpoint._versioned(OUT relation text, OUT key text) RETURNS SETOF record
 LANGUAGE sql IMMUTABLE @pinned@ AS $$
-    VALUES ('result_station', 'station'), ('result_observation', 'ordinal'),
+    VALUES ('result_station', 'ordinal'), ('result_observation', 'ordinal'),
         ('result_parameter', 'id'), ('result_omission', 'id')
 $$;
 COMMENT ON FUNCTION trigpoint._versioned IS 'Internal: the tables whose rows a series shares, and what names a row in each.';
@@ -20,7 +20,7 @@ LANGUAGE sql AS $$
             SELECT FROM trigpoint.%2$I later
             WHERE later.result_id = s.result_id AND later.%3$I = s.%3$I
                 AND later.since > s.since AND later.since <= r.id))$sql$,
-        source, relation, key, CASE relation WHEN 'result_observation' THEN ' + 0' END)
+        source, relation, key, CASE key WHEN 'ordinal' THEN ' + 0' END)
     FROM trigpoint._versioned() v WHERE v.relation = shown.relation
 $$;
 

@@ -68,7 +68,8 @@ CALL pg_temp.describe('adjustment_summary', 'One row for each adjustment and pre
 } $$);
 
 CREATE OR REPLACE VIEW trigpoint.adjusted_station AS
-SELECT (s.result_id << 26) + s.ordinal AS id, s.result_id AS adjustment_id, a.network, s.station,
+SELECT (s.result_id << 26) + coalesce(s.place, s.ordinal) AS id,
+    s.result_id AS adjustment_id, a.network, s.station,
     a.system, s.role, s.north, s.east, s.height, s.latitude, s.longitude, s.ellipsoidal_height,
     s.ecef_x, s.ecef_y, s.ecef_z, s.d_north, s.d_east, s.d_height,
     s.sigma_north * a.rescale AS sigma_north, s.sigma_east * a.rescale AS sigma_east,
@@ -96,7 +97,8 @@ CALL pg_temp.describe('adjusted_station', 'Adjusted coordinates and their precis
 
 -- GRS80's radii serve for any ellipsoid: they only turn small differences into metres.
 CREATE OR REPLACE VIEW trigpoint._station_difference AS
-SELECT a.result_id AS first_id, b.result_id AS second_id, b.ordinal, b.station, y.system,
+SELECT a.result_id AS first_id, b.result_id AS second_id, coalesce(b.place, b.ordinal) AS ordinal,
+    b.station, y.system,
     coalesce((b.north - a.north) * unit, radians(b.latitude - a.latitude) * 6335439.327 / w ^ 1.5) AS d_north,
     coalesce((b.east - a.east) * unit,
              asin(sind(b.longitude - a.longitude)) * cosd(a.latitude) * 6378137 / sqrt(w)) AS d_east,
@@ -194,13 +196,14 @@ DECLARE
 BEGIN
     EXECUTE format($sql$
         CREATE INDEX IF NOT EXISTS result_station_ellipse ON trigpoint.result_station
-            USING spgist (%1$s) WHERE semi_major IS NOT NULL;
+            USING spgist (%1$s) WHERE semi_major IS NOT NULL AND NOT removed;
         CREATE INDEX IF NOT EXISTS result_station_ellipse_95 ON trigpoint.result_station
-            USING spgist (%2$s) WHERE semi_major IS NOT NULL;
+            USING spgist (%2$s) WHERE semi_major IS NOT NULL AND NOT removed;
         CREATE INDEX IF NOT EXISTS result_observation_ellipse ON trigpoint.result_observation
             USING spgist (%3$s) WHERE semi_major IS NOT NULL AND NOT removed;
         CREATE OR REPLACE VIEW trigpoint._station_ellipse AS
-        SELECT r.id AS result_id, s.ordinal, s.station, s.level, s.semi_major, s.semi_minor, s.azimuth,
+        SELECT r.id AS result_id, coalesce(s.place, s.ordinal) AS ordinal,
+            s.station, s.level, s.semi_major, s.semi_minor, s.azimuth,
             s.factor_95, s.ellipse AS geom
         FROM %4$s AND s.semi_major IS NOT NULL;
         CREATE OR REPLACE VIEW trigpoint._line_ellipse AS

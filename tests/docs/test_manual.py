@@ -42,7 +42,15 @@ def test_the_tutorial_runs_and_prints_what_it_shows(db, cli):
 
 @pytest.mark.parametrize(
     "name",
-    ["quickstart-ko", "field-work", "field-work-ko", "converting", "converting-ko", "checking"],
+    [
+        "quickstart-ko",
+        "field-work",
+        "field-work-ko",
+        "converting",
+        "converting-ko",
+        "checking",
+        "updating",
+    ],
 )
 def test_a_worked_example_runs_as_printed(db, cli, tmp_path, name):
     """Each line of a text block stands in the output of the commands before it."""
@@ -58,10 +66,13 @@ def test_a_worked_example_runs_as_printed(db, cli, tmp_path, name):
                 done = cli(*shlex.split(line, comments=True), cwd=tmp_path, check=not refused)
                 printed += " ".join(done.stdout.split())
         elif language == "sql":
-            rows = db.rows(text)
+            for statement in text.split(";")[:-1] if "CALL " in text else [text]:
+                rows = db.rows(statement)
         else:
             assert [x for x in text.splitlines() if " ".join(x.split()) not in printed] == []
     assert rows
+    if name == "updating":
+        assert rows[0]["method"] == "update"
     if name.startswith("field"):
         published = {row["station"]: row for row in rows}
         for true in read_csv(ROOT / "examples/field/expected/truth.csv"):

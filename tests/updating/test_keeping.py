@@ -3,6 +3,7 @@
 import pytest
 
 from ladder import eventually
+from living import Living
 from support import worker
 from trigpoint.client.importer import import_files
 from trigpoint.client.simulation import simulate
@@ -77,19 +78,23 @@ def test_map_windows_on_ellipses_use_an_index_and_miss_none(db):
         )
         assert db.rows(indexed) == db.rows(scanned) != []
         with db.connection.transaction(force_rollback=True):
-            db.rows("DROP INDEX trigpoint.result_observation_result")
-            db.rows("ALTER TABLE trigpoint.result_station DROP CONSTRAINT result_station_pkey")
+            db.rows(f"DROP INDEX trigpoint.result_{index}_result")
             assert f"result_{index}_ellipse" in str(db.rows(f"EXPLAIN {indexed}"))
 
 
-def test_under_the_least_limit_that_admits_an_adjustment_nothing_is_kept(db, session):
-    runner = session()
-    for megabytes in range(18, 60, 2):
-        db.rows("UPDATE trigpoint.setting SET memory_limit_mb = %s", megabytes)
-        runner.rows(WATCH)
-        if (status := job(runner))["state"] == "done":
-            break
-    assert (status["reason"], status["kept_mb"]) == (str(Message("full.memory")), None)
+def test_with_no_room_to_keep_its_solution_a_watch_still_adjusts(db, network, session):
+    """Few stations and many baselines take more to keep than to adjust."""
+    living = Living(session(), f"crowded {network}", "korea2000", ["baseline"], side=2)
+    db.rows(
+        """INSERT INTO trigpoint.observation
+               (network, kind, from_station, to_station, dx, dy, dz, sigma)
+           SELECT network, kind, from_station, to_station, dx, dy, dz, sigma
+           FROM trigpoint.observation, generate_series(1, 3300) WHERE network = %s""",
+        living.name,
+    )
+    db.rows("UPDATE trigpoint.setting SET memory_limit_mb = 52")
+    status = living.watch()
+    assert (status["reason"], status["kept_mb"]) == (str(Message("full.memory")), None), status
 
 
 def test_workers_leave_a_watch_to_its_keeper_which_gives_up_its_memory_or_is_killed(db, session):

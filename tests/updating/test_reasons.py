@@ -1,5 +1,7 @@
 """What is updated, what is adjusted in full, and what the job says of it."""
 
+import itertools
+
 import pytest
 
 from ladder import Ladder
@@ -227,4 +229,41 @@ def test_a_watch_of_an_area_takes_in_the_stations_that_enter_it(db, network):
     living.register([inside, outside])
     living.observe([("S0", inside), ("S5", inside), ("S5", outside)])
     assert (living.job()["method"], db.value(count)) == ("update", before + 1)
+    living.check()
+
+
+@pytest.mark.parametrize("fixed", [["S0", "S1"], ["S0", "S1", "S2", "S3"]])
+def test_a_line_between_fixed_stations_has_no_unknown_to_change(db, network, fixed):
+    living = Living(db, network, *GNSS, side=2)
+    living.watch(fixed=fixed)
+    between = living.any_observation("from_station = 'S0' AND to_station = 'S1'")
+    for assignments in ("dx = dx + 0.01", "cxx = cxx * 4", "enabled = false", "enabled = true"):
+        living.change(between, assignments)
+        assert living.job()["method"] == "update"
+        living.check()
+
+
+def test_what_omit_undetermined_left_out_stays_out_until_it_is_observed(db, network):
+    living = Living(db, network, "local", ["distance"], side=3)
+    loose = living.found(1, 3)
+    living.register([loose])
+    living.observe([("S5", loose)])
+    living.watch(options={"omit_undetermined": True})
+    living.change_value(0.01, living.any_observation("to_station = 'S4'"))
+    assert living.job()["method"] == "update"
+    living.check()
+    living.observe([("S2", loose)])
+    assert living.job()["reason"] == str(Message("full.as_a_whole"))
+    living.check()
+
+
+def test_a_line_that_loses_its_only_check_is_unchecked(db, network):
+    living = Living(db, network, "local", ["height_difference"], side=4)
+    chain = ["S3", *(living.found(0, column) for column in range(4, 9)), "S7"]
+    living.register(chain[1:-1], coordinates=False)
+    closing = living.observe(itertools.pairwise(chain))[-1]
+    living.watch()
+    living.change(closing, "enabled = false")
+    assert living.job()["method"] == "update"
+    assert db.value("SELECT count(*) FROM trigpoint.watched_observation WHERE NOT checked") == 5
     living.check()

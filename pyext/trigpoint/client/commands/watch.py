@@ -6,8 +6,9 @@ from trigpoint.client.parameters import area_option, names_option, options_optio
 from trigpoint.client.stored import find_network
 
 _WATCH = """SELECT trigpoint.watch(
-    %(network)s, %(task)s, nullif(%(options)s, '{}'::jsonb), %(system)s, %(model)s, %(fixed)s,
-    %(datum)s, %(stations)s, NULL, %(area)s::text::geometry, %(tolerance)s, %(at_commit)s)"""
+    %(network)s, %(task)s, nullif(%(options)s || %(more)s::jsonb, '{}'), %(system)s, %(model)s,
+    %(fixed)s, %(datum)s, %(stations)s, NULL, %(area)s::text::geometry, %(tolerance)s,
+    %(at_commit)s)"""
 
 
 @click.group("watch")
@@ -26,15 +27,21 @@ def command() -> None:
 @area_option
 @click.option("--tolerance", type=float, metavar="METRES", help="For unify: of a stable station.")
 @click.option("--at-commit", is_flag=True, help="Compute as each edit commits, with no worker.")
+@click.option(
+    "--incremental", is_flag=True, help="For adjust: update the last result, in a worker."
+)
 @options_option
 @json_option
 @remember_url
-def add(as_json: bool, **arguments: object) -> None:
+def add(as_json: bool, incremental: bool, **arguments: object) -> None:
     """Repeat TASK, which is adjust by default, whenever NETWORK is edited."""
+    arguments["more"] = '{"incremental": true}' if incremental else "{}"
     with connect() as connection:
         ((number,),) = connection.execute(_WATCH, arguments)
     if as_json:
         print_json({"watch_id": number})
+    elif incremental and not arguments["at_commit"]:
+        click.echo(f'Watch {number} is waiting for "trigpoint worker".')
     elif arguments["at_commit"]:
         click.echo(f"Watch {number} computes as each edit commits.")
     else:
@@ -85,7 +92,10 @@ def _show(network: str | None, as_json: bool, run: bool) -> None:
         print_json(rows)
     elif rows:
         columns = {"watch_id": "d", "network": "", "task": "", "result_id": "d"}
-        print_table("Watches", rows, columns | dict.fromkeys(("stale", "state", "error"), ""))
+        columns |= dict.fromkeys(("stale", "state", "error"), "")
+        if any(row["reason"] for row in rows):
+            columns |= {"method": "", "kept_mb": ",d", "reason": ""}
+        print_table("Watches", rows, columns)
     else:
         click.echo('There is no watch. "trigpoint watch add NETWORK" makes one.')
     if run and any(row["error"] for row in rows):

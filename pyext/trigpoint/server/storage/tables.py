@@ -13,7 +13,7 @@ from trigpoint.progress import tick
 from trigpoint.server.bridge.database import Row, as_superuser, insert_row, query
 from trigpoint.server.storage.columns import Column, bigints, binary_copy
 
-_ROWS_AT_ONCE = 5_000
+_ROWS_AT_ONCE = 3_000
 _WORTH_ANALYSING = 50_000
 _SCRATCH = "base/pgsql_tmp"
 """Under the data directory. The server clears it when it starts."""
@@ -38,7 +38,7 @@ def copy_result(
     chunks = [rows[start : start + _ROWS_AT_ONCE] for start in range(0, len(rows), _ROWS_AT_ONCE)]
     folder = Path(_SCRATCH).absolute()
     folder.mkdir(mode=0o700, exist_ok=True)
-    encode, step = partial(binary_copy, list(columns.values())), 2 * parallel.allowed()
+    encode, step = partial(binary_copy, list(columns.values())), parallel.allowed()
     for start in range(0, len(chunks), step):
         for content in parallel.each(encode, chunks[start : start + step]):
             with tempfile.NamedTemporaryFile(prefix="pgsql_tmp_trigpoint", dir=folder) as file:

@@ -7,9 +7,10 @@ import numpy as np
 
 from trigpoint.arrays import Ints
 from trigpoint.messages import Message
-from trigpoint.server.storage.columns import Column, bigints, booleans, repeated, texts
+from trigpoint.server.storage.columns import Column, bigints, booleans, integers, repeated, texts
 from trigpoint.server.storage.result import store_message
 from trigpoint.server.storage.tables import change, copy_result
+from trigpoint.updating.limits import MOST_ADDED
 
 LeftOut = dict[Message, np.ndarray]
 """By reason: names of stations, or ids of observations."""
@@ -23,6 +24,7 @@ class Series:
         """The latter is that of the result being written."""
         self._omissions: dict[Message, tuple[np.ndarray, Ints]] = {}
         self._omission_count = 0
+        self._ordinals: dict[str, Ints] = {}
 
     def write(self, table: str, order: Ints | None = None, **columns: Column) -> None:
         if self.result_id != self.base_id:
@@ -30,15 +32,28 @@ class Series:
             columns["since"] = bigints(np.broadcast_to(self.result_id, count))
         copy_result(table, self.base_id, order, **columns)
 
-    def remove_observations(self, ordinals: Ints) -> None:
-        if len(ordinals):
+    def write_in_order(self, table: str, order: Ints, count: int, **columns: Column) -> None:
+        """The first rows of stations or observations: those in `order`, out of `count`."""
+        self._ordinals[table] = ordinals = np.arange(count + MOST_ADDED)
+        ordinals[np.append(order, np.setdiff1d(ordinals[:count], order, True))] = np.arange(count)
+        places = integers(np.arange(count))
+        self.write(table, order, ordinal=integers(ordinals[:count]), place=places, **columns)
+
+    def write_again(self, table: str, places: Ints, chosen: Ints, **columns: Column) -> None:
+        """New versions of the `chosen` among the stations or observations at some places."""
+        ordinals = self._ordinals[table][places]
+        order = chosen[np.argsort(ordinals[chosen])]
+        self.write(table, order, ordinal=integers(ordinals), place=integers(places), **columns)
+
+    def remove_observations(self, places: Ints) -> None:
+        if len(places):
             change(
                 """INSERT INTO trigpoint.result_observation
                        (result_id, ordinal, since, removed, kind, from_station, figures)
                    SELECT $base, unnest($ordinals::integer[]), $since, true, '', '', '{}'""",
                 base=self.base_id,
                 since=self.result_id,
-                ordinals=ordinals,
+                ordinals=self._ordinals["result_observation"][places],
             )
 
     def leave_out(self, left_out: LeftOut) -> None:

@@ -12,7 +12,7 @@ from trigpoint.messages import Message
 from trigpoint.quality.assessment import Assessment, Totals
 from trigpoint.server.assembly.loading import Loaded
 from trigpoint.server.bridge.database import scalar
-from trigpoint.server.storage.columns import Column, bigints, integers, map_order
+from trigpoint.server.storage.columns import Column, bigints, map_order
 from trigpoint.server.storage.result import begin_result, count_passed_over, store_checks
 from trigpoint.server.tasks.adjust.doubts import FAR, warnings_of
 from trigpoint.server.tasks.adjust.read import Inputs
@@ -32,8 +32,6 @@ class Stored:
     marks: Marks
     warnings: list[Message]
     left_out: LeftOut
-    ordinals: Ints
-    """The key of each observation's row."""
     far: Bools
     """The stations that a warning says are far from their given coordinates."""
 
@@ -55,29 +53,21 @@ def store(inputs: Inputs, outcome: tuple[Solution, Assessment]) -> Stored:
     drawing = Drawing(summary.exaggeration, factor)
 
     order, seen = map_order(rows.on_map), survey.observations
-    series.write(
-        "result_station",
-        order[any_in_row(survey.observed)[order]],
-        ordinal=integers(np.arange(len(marks))),
-        **rows.stations(assessment.covariances, drawing),
-    )
+    used = order[any_in_row(survey.observed)[order]]
+    columns = rows.stations(assessment.covariances, drawing)
+    series.write_in_order("result_station", used, len(marks), **columns)
     in_order = np.all(np.diff(order) > 0)
     order = np.arange(len(seen)) if in_order else stable_order(ranks(order)[seen.stations[:, FROM]])
     turned = np.isin(solution.kept, np.flatnonzero(loaded.labels.face == 2))
     checks, lines, relative = assessment.reliability, assessment.lines, assessment.relative
-    series.write(
-        "result_observation",
-        order,
-        ordinal=integers(ordinals := ranks(order)),
-        place=integers(np.arange(len(seen))),
-        **rows.observations(seen, turned, solution.residuals, checks, lines, relative, drawing),
-    )
+    columns = rows.observations(seen, turned, solution.residuals, checks, lines, relative, drawing)
+    series.write_in_order("result_observation", order, len(seen), **columns)
     _store_parameters(series, loaded, solution, assessment)
     left_out = _left_out(loaded, solution)
     series.leave_out(left_out | inputs.passed_over.listed)
     count_passed_over(result_id, inputs.passed_over)
     store_checks(result_id, inputs.agreement.checks)
-    return Stored(series, summary, drawing, marks, warnings, left_out, ordinals, rows.apart > FAR)
+    return Stored(series, summary, drawing, marks, warnings, left_out, rows.apart > FAR)
 
 
 def _marks(loaded: Loaded, solution: Solution) -> Marks:

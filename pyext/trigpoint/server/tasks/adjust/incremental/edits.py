@@ -75,7 +75,7 @@ def read_edits(network: Row, mark: str, arguments: Row, sources: dict[str, Any])
                    WHERE edit_id = ANY ($edits::bigint[])""",
                 edits=edits,
             )
-        elif relation in _NAMED:
+        elif relation in _NAMED and not (relation == "coordinate" and "all_local" in sources):
             stations |= _column(_NAMED[relation], edits=edits)
         else:
             raise CannotUpdateError("full.other_edit", table=relation)

@@ -16,7 +16,6 @@ from trigpoint.server.bridge.database import Row, scalar
 from trigpoint.server.register import sources
 from trigpoint.server.register.network import read_network
 from trigpoint.server.register.passed_over import PassedOver, read_passed_over
-from trigpoint.server.storage.columns import integers, map_order
 from trigpoint.server.storage.result import (
     begin_result,
     count_passed_over,
@@ -62,7 +61,6 @@ class Kept:
         self._checks, self._system = inputs.agreement.checks, solution.survey.system
         self._warnings = [w for w in stored.warnings if w not in self._changing_warnings()]
         self._left_out = {k: ids for k, ids in stored.left_out.items() if k not in loaded.unused}
-        self._ordinals = np.append(stored.ordinals, len(stored.ordinals) + np.arange(MOST_ADDED))
         self._far = with_room(stored.far, MOST_ADDED)
         self._idle_as_of = self._survey.stations.given
 
@@ -120,7 +118,7 @@ class Kept:
         )
         self._summary.store(result_id, changes.totals, rescale)
         self._store_rows(rows, changes, 1.0 if scale is None else scale)
-        series.remove_observations(self._ordinals[read.edit.removed])
+        series.remove_observations(read.edit.removed)
         series.leave_out(self._idle() | self._survey.unused | read.passed_over.listed)
         count_passed_over(result_id, read.passed_over)
         store_checks(result_id, self._checks)
@@ -146,18 +144,13 @@ class Kept:
         part, indices, series = changes.part, changes.observations, self._series
         covariances = np.zeros((len(part.stations), 3, 3))
         covariances[changes.stations] = changes.covariances * scale**2
-        series.write(
-            "result_station",
-            changes.stations[map_order(rows.on_map[changes.stations])],
-            ordinal=integers(part.stations),
-            **rows.stations(covariances, self._drawing),
-        )
+        columns = rows.stations(covariances, self._drawing)
+        series.write_again("result_station", part.stations, changes.stations, **columns)
         axes = changes.relative
-        series.write(
+        series.write_again(
             "result_observation",
-            np.argsort(self._ordinals[indices]),
-            ordinal=integers(self._ordinals[indices]),
-            place=integers(indices),
+            indices,
+            np.arange(len(indices)),
             **rows.observations(
                 part.survey.observations,
                 self._survey.turned[indices],
