@@ -1,5 +1,6 @@
 """Names for the array types that every layer passes around."""
 
+from collections.abc import Iterable
 from functools import reduce
 from typing import TypeVar, cast
 
@@ -12,6 +13,8 @@ Bools = NDArray[np.bool_]
 Complexes = NDArray[np.complex128]
 Array = TypeVar("Array", bound=np.ndarray)
 
+NO_INDICES: Ints = np.empty(0, np.intp)
+
 
 def any_in_row(flags: Bools) -> Bools:
     """`flags.any(axis=1)`, which NumPy does ten times more slowly when rows are short."""
@@ -20,6 +23,11 @@ def any_in_row(flags: Bools) -> Bools:
 
 def all_in_row(flags: Bools) -> Bools:
     return reduce(np.logical_and, flags.T, np.ones(len(flags), bool))
+
+
+def distinct(parts: Iterable[Ints]) -> Ints:
+    """The numbers in any of some arrays, in ascending order."""
+    return np.unique(np.concatenate([NO_INDICES, *(part.ravel() for part in parts)]))
 
 
 def spans(starts: Ints, ends: Ints) -> Ints:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trigpoint import progress
-from trigpoint.arrays import Floats, Ints, spans
+from trigpoint.arrays import NO_INDICES, Floats, Ints, spans
 from trigpoint.solver.columns import Columns
 from trigpoint.solver.graph import offsets
 from trigpoint.solver.reach import Reach
@@ -39,11 +39,12 @@ class PrunedSolution:
             np.maximum.at(height, reach.parent[level], height[level] + 1)
         self._limits = _LEAF_SHARE + (1 - _LEAF_SHARE) * height / max(height.max(), 1)
 
-    def follow(self, y: Floats) -> Ints:
-        """Return the fronts that were solved again."""
+    def follow(self, y: Floats, forced: Ints = NO_INDICES) -> Ints:
+        """Return the fronts that were solved again. `forced` has the parent of each of its own."""
         reach = self._reach
         gaps = np.square(np.subtract(y, self._seen, out=self._scratch), out=self._scratch)
         loads = reach.lengths(gaps) * self._gains.load
+        loads[forced] = np.inf
         steps: list[tuple[Ints, Floats, Ints]] = []
         level, moves = reach.roots, np.zeros(len(reach.roots))
         while len(level):

@@ -7,14 +7,13 @@ import numpy as np
 from trigpoint import memory, parallel
 from trigpoint.adjustment.engine import Solution
 from trigpoint.adjustment.normal import Cofactors
-from trigpoint.arrays import Bools, Ints, all_in_row, any_in_row
+from trigpoint.arrays import NO_INDICES, Bools, Ints, all_in_row, any_in_row, distinct
 from trigpoint.updating import limits
 from trigpoint.updating.factorised import Factorised
 from trigpoint.updating.groups import Groups
 from trigpoint.updating.limits import CannotUpdateError
 from trigpoint.updating.reduced import Reduced
 
-_NONE = np.empty(0, np.intp)
 _NEARLY_UNCHECKED = 1e-3
 _DENSE_MATRICES = 12
 
@@ -31,13 +30,13 @@ class Standing:
             solution, cofactors, self._most_unknowns, magnified
         )
         self.added: dict[tuple[int, int], Groups] = {}
-        self._dead = [_NONE for _ in factorised.sheets]
+        self._dead = [NO_INDICES for _ in factorised.sheets]
         self._curved = [bool(sheet.curvature.any()) for sheet in factorised.sheets]
         self._place = np.zeros(len(solution.survey.observations) + limits.MOST_ADDED, np.intp)
         """Of each observation's group, in whichever sheet has it."""
         for sheet in factorised.sheets:
             self._note_places(sheet)
-        self.reduced = Reduced(np.empty((0, 0)), _NONE, factorised.slots, [], [])
+        self.reduced = Reduced(np.empty((0, 0)), NO_INDICES, factorised.slots, [], [])
         self._reduced_is_current, self._moves = True, np.empty(0)
         self._first_uncounted = factorised.node_count * factorised.slots
         self.sum_of_squares = solution.sum_of_squares
@@ -59,9 +58,10 @@ class Standing:
     def groups_of(self, fronts: Ints, only_curved: bool = False) -> Iterator[tuple[Groups, Ints]]:
         """The living groups of some fronts, and all that are added."""
         for index, sheet in enumerate(self.factorised.sheets):
-            if (self._curved[index] or not only_curved) and len(
-                own := self.factorised.owned(index, fronts)
-            ):
+            own = self.factorised.owned(
+                index, fronts if self._curved[index] or not only_curved else NO_INDICES
+            )
+            if len(own):
                 yield sheet, own
         for sheet in self.added.values():
             if len(own := np.flatnonzero(sheet.alive)):
@@ -78,7 +78,7 @@ class Standing:
     def replace(self, batches: list[Groups], may_keep: bool) -> None:
         """`batches` are linearised at x, and their misclosures are those there."""
         fresh = [groups.take(~self._amend(groups)) if may_keep else groups for groups in batches]
-        self.remove(np.unique(np.concatenate([_NONE, *(g.rows.ravel() // 3 for g in fresh)])))
+        self.remove(distinct(groups.rows // 3 for groups in fresh))
         for groups in filter(len, fresh):
             groups.misclosure[:] += groups.times(self.factorised.x, np.arange(len(groups)))
             earlier = [self.added[groups.shape]] if groups.shape in self.added else []
@@ -141,9 +141,7 @@ class Standing:
 
     def _reduce(self, added: list[Groups], removed: list[Groups], active: Bools) -> None:
         factorised, slots = self.factorised, self.factorised.slots
-        nodes = np.unique(
-            np.concatenate([_NONE, *(sheet.nodes.ravel() for sheet in added + removed)])
-        )
+        nodes = distinct(sheet.nodes for sheet in added + removed)
         named = (nodes[:, None] * slots + np.arange(slots))[active[nodes]]
         first_new = factorised.node_count * slots
         entering = np.setdiff1d(named[named < first_new], factorised.columns.unknowns)
@@ -156,6 +154,18 @@ class Standing:
         unknowns = np.append(factorised.columns.unknowns, new)
         self.reduced = Reduced(factorised.column_cofactors(), unknowns, slots, added, removed)
         self._reduced_is_current = True
+
+    def settle(self, fronts: Ints, observations: Ints) -> Ints:
+        """Solve again some fronts, and those of some observations, and return all that were.
+
+        A residual needs its stations from one sweep, or it would show what a sweep has skipped.
+        """
+        owners = []
+        for sheet in self.factorised.sheets:
+            places, found = self.find(sheet, observations)
+            owners.append(sheet.nodes[places[found]].min(axis=1))
+        paths = np.array(self.factorised.reach.paths(distinct(owners)), np.intp)
+        return self.factorised.settle(np.union1d(fronts, paths))
 
     def show(self, sheet: Groups, chosen: Ints) -> Ints:
         """Those of some groups that are past their leeway, whose residuals then count as shown."""
@@ -203,11 +213,11 @@ class Standing:
 
     def nearly_unchecked(self, fronts: Ints) -> Ints:
         """Observations that have just lost their check, where only an exact figure can tell."""
-        found = [_NONE]
+        found = []
         for index, sheet in enumerate(self.factorised.sheets):
             own = self.factorised.owned(index, fronts)
             own = own[sheet.leeway[own, 1] < -1e-6]
             left = np.abs(1 - np.linalg.eigvalsh(sheet.hat[own])[:, -1])
             lost = (left < _NEARLY_UNCHECKED) & (10 * left < -sheet.leeway[own, 1])
-            found.append(sheet.rows[own[lost]].ravel() // 3)
-        return np.unique(np.concatenate(found))
+            found.append(sheet.rows[own[lost]] // 3)
+        return distinct(found)

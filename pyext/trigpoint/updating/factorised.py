@@ -8,7 +8,7 @@ import numpy as np
 from trigpoint import parallel
 from trigpoint.adjustment.engine import Solution
 from trigpoint.adjustment.normal import Cofactors
-from trigpoint.arrays import Bools, Floats, Ints, spans
+from trigpoint.arrays import NO_INDICES, Bools, Floats, Ints, spans
 from trigpoint.progress import tick
 from trigpoint.quality.reliability import hat_matrices
 from trigpoint.solver.columns import Columns
@@ -58,7 +58,7 @@ class Factorised:
         relative = limits.SKIPPED_REDUNDANCY**0.5 * scale
         moves[~active] = relative[~active] = np.inf
         self.x = np.zeros((self.node_count + spare, self.slots))
-        self.columns = Columns(self.reach)
+        self.columns, self._solved = Columns(self.reach), NO_INDICES
         self._y, self._total = np.zeros((2, len(flat)))
         self._solution = PrunedSolution(self.reach, moves, self.x.ravel())
         moving = in_metres.reshape(-1, self.slots)[:, : len(unknowns.axes)].astype(float)
@@ -193,7 +193,14 @@ class Factorised:
         self.columns.add_product(forces, self._total)
         if len(self._core):
             self._total -= self._border @ self._freed(self._total @ self._border)
-        return self._solution.follow(self._total)
+        self._solved = self._solution.follow(self._total)
+        return self._solved
+
+    def settle(self, fronts: Ints) -> Ints:
+        """As the last `follow`, solving at least `fronts`, which include their parents."""
+        if not np.isin(fronts, self._solved).all():
+            self._solved = self._solution.follow(self._total, np.union1d(fronts, self._solved))
+        return self._solved
 
     def change_cofactors(self, forces: Floats, signs: Floats) -> Ints:
         """Add sign z z' for the solution z of each column of forces. Returns the fronts reached."""

@@ -8,18 +8,17 @@ from trigpoint.adjustment.engine import Solution
 from trigpoint.adjustment.normal import Cofactors
 from trigpoint.adjustment.stochastic import Block
 from trigpoint.adjustment.survey import UP, Observations
-from trigpoint.arrays import Bools, Floats, Ints, any_in_row, with_room
+from trigpoint.arrays import NO_INDICES, Bools, Floats, Ints, any_in_row, distinct, with_room
 from trigpoint.progress import phase
 from trigpoint.quality.assessment import Assessment, Totals, observed_lines
-from trigpoint.quality.precision import Ellipses, station_covariances, to_report_axes
+from trigpoint.quality.precision import Ellipses, station_covariances
 from trigpoint.quality.reliability import OutlierTest, Reliability, reliability_from_hats
 from trigpoint.updating import limits
 from trigpoint.updating.groups import Groups, row_numbers
 from trigpoint.updating.limits import MOST_ADDED
 from trigpoint.updating.network import Part
+from trigpoint.updating.precisions import Precisions, shape_of, sigmas_of
 from trigpoint.updating.running import Edit, Effect, Running
-
-_NONE = np.empty(0, np.intp)
 
 
 @dataclass(frozen=True)
@@ -48,23 +47,20 @@ class Ledger:
     def __init__(
         self, solution: Solution, cofactors: Cofactors, assessment: Assessment, test: OutlierTest
     ):
-        self._magnified = (
-            limits.MOST_RESCALE * solution.sigma0 if assessment.scaled_by_sigma0 else 1
-        )
+        scale = solution.sigma0 if assessment.scaled_by_sigma0 else 1.0
+        self._magnified = scale * limits.MOST_RESCALE if assessment.scaled_by_sigma0 else 1.0
         self._running = running = Running(solution, cofactors, max(self._magnified, 1))
         self.network, self._standing, self._test = running.network, running.standing, test
-        self._cofactors, self._defect = cofactors, solution.defect
-        seen, unknowns = solution.survey.observations, solution.unknowns
-        scale = solution.sigma0 if assessment.scaled_by_sigma0 else 1.0
-        self._turn = with_room(to_report_axes(unknowns, solution.state.frame), MOST_ADDED)
+        self._precisions, self._defect = Precisions(solution, running), solution.defect
+        seen = solution.survey.observations
         self._x = np.zeros_like(running.x)
-        self._sigmas = with_room(_sigmas(station_covariances(solution, cofactors)), MOST_ADDED)
+        self._sigmas = with_room(sigmas_of(station_covariances(solution, cofactors)), MOST_ADDED)
         self._position_variances = np.sum(self._sigmas[:, :2] ** 2, axis=1)
         self._set_sigmas = with_room(assessment.orientation_sigmas / scale, MOST_ADDED)
         self._is_line, self._suspect, self._unchecked = np.zeros((3, len(self.network.alive)), bool)
         self._relative = np.zeros((len(self._is_line), 3), np.float32)
         self._is_line[assessment.lines] = True
-        self._relative[assessment.lines] = _shape(assessment.relative) / scale
+        self._relative[assessment.lines] = shape_of(assessment.relative) / scale
         self._sizes = with_room(seen.sizes.astype(np.int8), MOST_ADDED)
         every = [(sheet, np.arange(len(sheet))) for sheet in self._standing.sheets]
         self._note(np.arange(len(seen)), seen, assessment.reliability, every)
@@ -76,12 +72,14 @@ class Ledger:
         self._sizes[edit.indices], self._sizes[edit.removed] = edit.observations.sizes, 0
         self._suspect[edit.removed] = self._unchecked[edit.removed] = False
         if len(edit.joining):
-            joined = network.part(_NONE, x, edit.joining)
-            self._turn[edit.joining] = to_report_axes(joined.unknowns, joined.state.frame)
+            self._precisions.join(edit.joining)
         drifted = self._drifted(effect)
-        stations, sets = self._due_unknowns(effect, drifted, edit.joining)
-        due = self._due_groups(effect, np.append(edit.indices, self._due_lines(effect, drifted)))
-        indices = np.unique(np.concatenate([_NONE, *(s.rows[own].ravel() // 3 for s, own in due)]))
+        named = np.append(edit.indices, self._due_lines(effect, drifted))
+        reweighed = NO_INDICES if effect.reweighed is None else effect.reweighed
+        fronts = self._standing.settle(np.union1d(effect.moved, reweighed), named)
+        stations, sets = self._due_unknowns(fronts, drifted, edit.joining)
+        due = self._due_groups(fronts, named)
+        indices = distinct(sheet.rows[own] // 3 for sheet, own in due)
         part = network.part(indices, x, stations)
         seen, dof = part.survey.observations, int(self._sizes.sum()) - self._unknowns + self._defect
 
@@ -96,11 +94,11 @@ class Ledger:
         )
         self._note(indices, seen, checks, due)
         lines = np.flatnonzero(self._is_line[indices])
-        relative = self._relative_ellipses(indices[lines])
-        self._relative[indices[lines]] = _shape(relative)
-        covariances = self._covariances(stations)
-        self._sigmas[stations] = _sigmas(covariances)
-        self._set_sigmas[sets] = self._last_slot_sigmas(network.set_nodes[sets])
+        relative = self._precisions.of_lines(indices[lines])
+        self._relative[indices[lines]] = shape_of(relative)
+        covariances = self._precisions.of_stations(stations)
+        self._sigmas[stations] = sigmas_of(covariances)
+        self._set_sigmas[sets] = self._precisions.of_last_slots(network.set_nodes[sets])
         return Changes(
             part=part,
             stations=np.searchsorted(part.stations, stations),
@@ -113,7 +111,7 @@ class Ledger:
             sets=sets,
             orientations=network.orientations(sets, x),
             orientation_sigmas=self._set_sigmas[sets],
-            parameter_sigmas=self._last_slot_sigmas(network.parameter_nodes),
+            parameter_sigmas=self._precisions.of_last_slots(network.parameter_nodes),
             totals=self._totals(effect.rounds),
         )
 
@@ -145,29 +143,28 @@ class Ledger:
     def _drifted(self, effect: Effect) -> Ints:
         """The nodes whose variances are worth a look."""
         if effect.reweighed is None:
-            return _NONE
+            return NO_INDICES
         drift, nodes = self._standing.factorised.variance_drift, self._nodes(effect.reweighed)
         old = nodes[nodes < len(drift)]
         old = old[drift[old] > 1]
         drift[old] = 0
         return np.append(old, nodes[nodes >= len(drift)])
 
-    def _due_unknowns(self, effect: Effect, drifted: Ints, joining: Ints) -> tuple[Ints, Ints]:
+    def _due_unknowns(self, fronts: Ints, drifted: Ints, joining: Ints) -> tuple[Ints, Ints]:
         """The stations, and the sets of directions."""
         network, x, axes = self.network, self._running.x, len(self.network.axes)
-        nodes = self._nodes(effect.moved)
+        nodes = self._nodes(fronts)
         moves = x.take(nodes, axis=0) - self._x.take(nodes, axis=0)
         far = np.einsum("ni,ni->n", moves[:, :axes], moves[:, :axes]) > limits.UNSTORED_MOVE**2
         stations = [joining, network.station_at[nodes[far]]]
         sets = [network.set_at[nodes[np.abs(moves[:, -1]) > limits.UNSTORED_TURN]]]
         if len(drifted):
-            near, own = (
-                at[at >= 0] for at in (network.station_at[drifted], network.set_at[drifted])
-            )
-            sigmas = _sigmas(self._covariances(near))
+            near, own = network.station_at[drifted], network.set_at[drifted]
+            near, own = near[near >= 0], own[own >= 0]
+            sigmas = sigmas_of(self._precisions.of_stations(near))
             self._position_variances[near] = np.sum(sigmas[:, :2] ** 2, axis=1)
             stations.append(near[self._differ(sigmas, self._sigmas[near])])
-            change = self._last_slot_sigmas(network.set_nodes[own]) - self._set_sigmas[own]
+            change = self._precisions.of_last_slots(network.set_nodes[own]) - self._set_sigmas[own]
             sets.append(own[np.abs(change) * self._magnified > limits.UNSTORED_TURN])
         due_stations, due_sets = (np.setdiff1d(np.concatenate(k), -1) for k in (stations, sets))
         nodes, set_nodes = network.station_nodes[due_stations], network.set_nodes[due_sets]
@@ -179,9 +176,9 @@ class Ledger:
 
     def _due_lines(self, effect: Effect, drifted: Ints) -> Ints:
         """The observations that gain or lose a line's ellipse, or whose ellipse has changed."""
-        network, due = self.network, [_NONE]
+        network, due = self.network, [NO_INDICES]
         if len(effect.lines):
-            ends, touched = network.observations.stations, np.zeros(len(self._turn) + 1, bool)
+            ends, touched = network.observations.stations, np.zeros(len(self._sigmas) + 1, bool)
             touched[effect.lines] = True
             near = np.flatnonzero(touched.take(ends[:, 0]))
             near = near[touched[ends[near, 1]] & network.alive[near]]
@@ -192,29 +189,26 @@ class Ledger:
             due.append(near[is_line != self._is_line[near]])
             self._is_line[near] = is_line
         if effect.reweighed is not None:
-            found = [_NONE]
+            found = []
             for sheet, own in self._standing.groups_of(self._standing.factorised.around(drifted)):
                 if sheet is not self._standing.added.get(sheet.shape):
                     own = own[any_in_row(np.isin(sheet.nodes[own], drifted))]
-                found.append(sheet.rows[own].ravel() // 3)
-            near = np.unique(np.concatenate(found))
+                found.append(sheet.rows[own] // 3)
+            near = distinct(found)
             near = near[self._is_line[near]]
             due.append(
-                near[self._differ(_shape(self._relative_ellipses(near)), self._relative[near])]
+                near[self._differ(shape_of(self._precisions.of_lines(near)), self._relative[near])]
             )
         return np.concatenate(due)
 
-    def _due_groups(self, effect: Effect, observations: Ints) -> list[tuple[Groups, Ints]]:
+    def _due_groups(self, fronts: Ints, observations: Ints) -> list[tuple[Groups, Ints]]:
         """Each with its residuals noted as shown."""
         standing, due = self._standing, []
-        fronts = np.union1d(effect.moved, _NONE if effect.reweighed is None else effect.reweighed)
         looked_at = {id(sheet): own for sheet, own in standing.groups_of(fronts)}
         for sheet in standing.sheets:
             places, found = standing.find(sheet, observations)
             sheet.leeway[places[found]] = -1
-            own = standing.show(sheet, looked_at.get(id(sheet), _NONE))
-            own = np.append(own, standing.show(sheet, np.setdiff1d(places[found], own)))
-            if len(own):
+            if len(own := standing.show(sheet, looked_at.get(id(sheet), NO_INDICES))):
                 due.append((sheet, own))
         return due
 
@@ -240,50 +234,3 @@ class Ledger:
             leeway = by_row[np.searchsorted(numbers, sheet.rows[own])].min(axis=1)
             leeway[:, 0] = np.minimum(leeway[:, 0], limits.UNSTORED_RESIDUAL / sheet.metres[own])
             sheet.leeway[own] = leeway
-
-    def _cofactors_of(self, nodes: Ints, matrix: Floats, reduced: Bools) -> Floats:
-        """From the reduced system where it is said to have them, else from the selected inverse."""
-        found = np.empty((len(nodes), matrix.shape[1], matrix.shape[1]))
-        if reduced.any():
-            found[reduced] = self._standing.reduced.cofactors(nodes[reduced], matrix[reduced])
-        if not reduced.all():
-            order, rest = self._cofactors.pattern.plan.fronts.order, matrix[~reduced]
-            found[~reduced] = rest @ self._cofactors.among(order[nodes[~reduced]]) @ rest.mT.copy()
-        return found
-
-    def _covariances(self, stations: Ints) -> Floats:
-        nodes = self.network.station_nodes[stations]
-        new = nodes >= self._standing.factorised.node_count
-        return self._cofactors_of(nodes[:, None], self._turn[stations], new)
-
-    def _last_slot_sigmas(self, nodes: Ints) -> Floats:
-        last = np.broadcast_to(np.eye(self.network.slots)[-1], (len(nodes), 1, self.network.slots))
-        new = nodes >= self._standing.factorised.node_count
-        return np.asarray(np.sqrt(self._cofactors_of(nodes[:, None], last, new)[:, 0, 0].clip(0)))
-
-    def _relative_ellipses(self, observations: Ints) -> Ellipses:
-        ends = self.network.observations.stations[observations, :2]
-        matrix = np.concatenate([-self._turn[ends[:, 0], :UP], self._turn[ends[:, 1], :UP]], axis=2)
-        added = np.zeros(len(ends), bool)
-        for sheet in self._standing.added.values():
-            added |= self._standing.find(sheet, observations)[1]
-        return Ellipses.of(self._cofactors_of(self.network.station_nodes[ends], matrix, added))
-
-
-def _shape(ellipses: Ellipses) -> Floats:
-    """Three lengths that change little when an ellipse does, even a round one."""
-    mean, half = (
-        (ellipses.semi_major + ellipses.semi_minor) / 2,
-        (ellipses.semi_major - ellipses.semi_minor) / 2,
-    )
-    return (
-        np.column_stack(
-            [mean, half * np.cos(2 * ellipses.azimuth), half * np.sin(2 * ellipses.azimuth)]
-        )
-        * 2
-    )
-
-
-def _sigmas(covariances: Floats) -> Floats:
-    own = np.sqrt(np.einsum("nii->ni", covariances).clip(min=0))
-    return np.column_stack([own, _shape(Ellipses.of(covariances))])

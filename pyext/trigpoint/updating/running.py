@@ -12,15 +12,13 @@ from trigpoint.adjustment.preparation import start_from
 from trigpoint.adjustment.stochastic import Stochastic
 from trigpoint.adjustment.survey import COORDINATES, Correlations, Observations
 from trigpoint.adjustment.weights import ErrorModel, standard_deviations
-from trigpoint.arrays import Floats, Ints, any_in_row
+from trigpoint.arrays import NO_INDICES, Floats, Ints, any_in_row, distinct
 from trigpoint.progress import phase
 from trigpoint.updating import limits
 from trigpoint.updating.equations import Standing
 from trigpoint.updating.groups import Groups, row_numbers, traits_of
 from trigpoint.updating.limits import CannotUpdateError
 from trigpoint.updating.network import Network
-
-_NONE = np.empty(0, np.intp)
 
 
 @dataclass(frozen=True)
@@ -71,7 +69,7 @@ class Running:
         phase("linearising")
         lines = self._record(edit)
         standing.remove(edit.removed)
-        due, moved, reweighed, rounds = edit.indices, _NONE, [], 0
+        due, moved, reweighed, rounds = edit.indices, NO_INDICES, [], 0
         while not rounds or len(due):
             if (rounds := rounds + 1) > limits.MOST_ROUNDS:
                 raise CannotUpdateError("full.large_move")
@@ -83,7 +81,7 @@ class Running:
                 phase("inverting")
                 reweighed.append(standing.count())
                 due = standing.nearly_unchecked(reweighed[-1])
-        fronts = np.unique(np.concatenate(reweighed)) if reweighed else None
+        fronts = distinct(reweighed) if reweighed else None
         return Effect(moved, fronts, lines, rounds)
 
     def _record(self, edit: Edit) -> Ints:
@@ -114,7 +112,9 @@ class Running:
         known = np.empty((len(stations), 3))
         known[fresh] = edit.start
         if not fresh.all():
-            known[~fresh] = network.part(_NONE, self.x, stations[~fresh]).state.frame.coordinates
+            known[~fresh] = network.part(
+                NO_INDICES, self.x, stations[~fresh]
+            ).state.frame.coordinates
         survey = replace(
             survey,
             stations=replace(survey.stations, given=known, held=~np.isnan(known) & ~fresh[:, None]),
@@ -164,7 +164,7 @@ class Running:
 
         Added ones come first: while a new station is far out, so is everything near it.
         """
-        if len(added := self._bent(self.standing.groups_of(_NONE))):
+        if len(added := self._bent(self.standing.groups_of(NO_INDICES))):
             return added
         moves = self.x.take(self.standing.factorised.nodes_of(fronts), axis=0)
         if not np.abs(moves[:, : len(self.network.axes)]).max(initial=0) <= limits.LARGEST_MOVE:
@@ -172,7 +172,7 @@ class Running:
         return self._bent(self.standing.groups_of(fronts, only_curved=True))
 
     def _bent(self, groups: Iterable[tuple[Groups, Ints]]) -> Ints:
-        factorised, axes, found = self.standing.factorised, len(self.network.axes), [_NONE]
+        factorised, axes, found = self.standing.factorised, len(self.network.axes), []
         for sheet, chosen in groups:
             moved = self.x[sheet.nodes[chosen]]
             if sheet.at.shape[1]:
@@ -186,5 +186,5 @@ class Running:
             error += turn * np.abs(sheet.residuals(self.x, chosen)).max(axis=1)
             sound = factorised.tolerates(turn, error)
             sound &= np.abs(moved).max(axis=(1, 2)) <= limits.LARGEST_MOVE
-            found.append(sheet.rows[chosen[~sound]].ravel() // 3)
-        return np.unique(np.concatenate(found))
+            found.append(sheet.rows[chosen[~sound]] // 3)
+        return distinct(found)

@@ -5,7 +5,7 @@ sql/register/46_series.sql says which of those a result shows.
 
 import numpy as np
 
-from trigpoint.arrays import Ints
+from trigpoint.arrays import NO_INDICES, Ints
 from trigpoint.messages import Message
 from trigpoint.server.storage.columns import Column, bigints, booleans, integers, repeated, texts
 from trigpoint.server.storage.result import store_message
@@ -14,8 +14,6 @@ from trigpoint.updating.limits import MOST_ADDED
 
 LeftOut = dict[Message, np.ndarray]
 """By reason: names of stations, or ids of observations."""
-
-_NONE = np.empty(0, np.intp)
 
 
 class Series:
@@ -59,7 +57,7 @@ class Series:
     def leave_out(self, left_out: LeftOut) -> None:
         """Make these the result's omissions."""
         for reason in {**self._omissions, **left_out}:
-            before, numbers = self._omissions.get(reason, (_NONE, _NONE))
+            before, numbers = self._omissions.get(reason, (NO_INDICES, NO_INDICES))
             now = left_out.get(reason, before[:0])
             if len(now):
                 store_message(self.result_id, "reason", reason)

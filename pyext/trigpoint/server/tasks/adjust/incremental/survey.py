@@ -6,7 +6,7 @@ import numpy as np
 
 from trigpoint.adjustment.engine import Solution
 from trigpoint.adjustment.survey import FROM, UP, Kind, Observations
-from trigpoint.arrays import Ints, all_in_row, any_in_row, with_room
+from trigpoint.arrays import NO_INDICES, Ints, all_in_row, any_in_row, with_room
 from trigpoint.messages import Message
 from trigpoint.server.assembly.loading import Loaded
 from trigpoint.server.assembly.model import check_kinds
@@ -26,8 +26,6 @@ from trigpoint.server.tasks.adjust.store import first_directions
 from trigpoint.updating.limits import MOST_ADDED, CannotUpdateError
 from trigpoint.updating.network import Network
 from trigpoint.updating.running import Edit
-
-_NONE = np.empty(0, np.intp)
 
 
 def obstacle(loaded: Loaded, solution: Solution) -> Message | None:
@@ -145,8 +143,8 @@ class KeptSurvey:
         ):
             raise CannotUpdateError("full.as_a_whole")
         for reason in {**self.unused, **chosen.unused}:
-            others = np.setdiff1d(self.unused.pop(reason, _NONE), ids)
-            if len(now := np.union1d(others, chosen.unused.get(reason, _NONE))):
+            others = np.setdiff1d(self.unused.pop(reason, NO_INDICES), ids)
+            if len(now := np.union1d(others, chosen.unused.get(reason, NO_INDICES))):
                 self.unused[reason] = now
         seen: Observations = chosen.rows.observations
         seen.stations[:] = np.append(at, -1)[seen.stations]
