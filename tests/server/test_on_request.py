@@ -4,6 +4,7 @@ from itertools import combinations, permutations
 import numpy as np
 import pytest
 
+from living import Living
 from support import EXAMPLES
 from surveys import FIXED, Network, azimuth, distances, seen
 
@@ -214,3 +215,18 @@ def test_a_wrong_request_is_refused_by_name(db, net, call, sqlstate, words):
     error = db.error(f"SELECT * FROM trigpoint.{call}", net.adjust().id)
     assert error.sqlstate == sqlstate
     assert words in f"{error.message_primary} {error.message_hint}"
+
+
+def test_a_height_that_only_blunders_observed_has_no_cleaned_value(db, network):
+    living = Living(db, network, "local", ["distance", "baseline"], side=3)
+    own = f"network = '{network}' AND kind = 'baseline' AND 'S4' IN (from_station, to_station)"
+    db.rows(f"DELETE FROM trigpoint.observation WHERE {own} AND from_station NOT IN ('S1', 'S3')")
+    db.rows(
+        f"""UPDATE trigpoint.observation
+            SET dx = dx + CASE from_station WHEN 'S1' THEN 0.5 ELSE -0.9 END WHERE {own}"""
+    )
+    number = living.call("adjust")
+    db.rows("SELECT trigpoint.find_blunders(%s)", number)
+    rows = db.rows("SELECT * FROM trigpoint.cleaned_station WHERE adjustment_id = %s", number)
+    assert [row["station"] for row in rows if row["d_height"] is None] == ["S4"]
+    assert all(row["d_north"] is not None for row in rows)

@@ -61,7 +61,7 @@ def store(
     annex = Annex(adjustment_id, solution, "result_blunder", "result_cleaned", method=method)
     for rank, blunder in enumerate(found.blunders, 1):
         _store_blunder(annex, blunder, method=method, rank=rank, sigma0_without=found.sigma0)
-    _store_cleaned(annex, method, found.cleaned)
+    _store_cleaned(annex, method, found)
     return method
 
 
@@ -93,15 +93,17 @@ def _store_blunder(annex: Annex, blunder: blunders.Blunder, **columns: object) -
         )
 
 
-def _store_cleaned(annex: Annex, method: str, cleaned: Solution) -> None:
-    solution = annex.solution
+def _store_cleaned(annex: Annex, method: str, found: blunders.Findings) -> None:
+    solution, cleaned = annex.solution, found.cleaned
+    sound = np.ones(len(solution.survey.observations), bool)
+    sound[[blunder.observation for blunder in found.blunders]] = False
     frame, unknown = solution.state.frame, solution.survey.unknown
     step = np.nan_to_num(cleaned.state.frame.shift_from(solution.coordinates))
     step[:, :UP] = np.einsum("nij,nj->ni", frame.report_axes, step[:, :UP])
     if solution.survey.system.kind == "projected":
         step[:, :UP] = cleaned.state.frame.grid - frame.grid
     used = np.flatnonzero(unknown.any(axis=1))
-    north, east, height = np.where(unknown, step, np.nan)[used].T
+    north, east, height = np.where(solution.survey.keeping(sound).unknown, step, np.nan)[used].T
     annex.store_stations(
         "result_cleaned",
         used,
