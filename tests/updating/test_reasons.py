@@ -2,6 +2,7 @@
 
 import itertools
 
+import numpy as np
 import pytest
 
 from ladder import Ladder
@@ -53,14 +54,12 @@ def test_what_an_update_cannot_take_is_adjusted_in_full(db, network, statement, 
     assert living.watch()["reason"] == str(Message("full.not_kept"))
     run(living, statement)
     job = living.job()
-    assert (job["method"], job["reason"]) == ("full", str(Message(f"full.{reason}")))
-    assert (
-        db.value(
-            "SELECT code FROM trigpoint.message WHERE result_id = %s AND kind = 'method'",
-            job["result_id"],
-        )
-        == f"full.{reason}"
+    said = db.row(
+        "SELECT code, text FROM trigpoint.message WHERE result_id = %s AND kind = 'method'",
+        job["result_id"],
     )
+    assert (job["method"], said["code"], said["text"]) == ("full", f"full.{reason}", job["reason"])
+    assert reason != "station" or job["reason"].startswith('"S3" changed')
     living.change_value()
     assert living.job()["method"] == "update"
     if reason != "too_many":
@@ -267,3 +266,35 @@ def test_a_line_that_loses_its_only_check_is_unchecked(db, network):
     assert living.job()["method"] == "update"
     assert db.value("SELECT count(*) FROM trigpoint.watched_observation WHERE NOT checked") == 5
     living.check()
+
+
+def test_an_observed_coordinate_makes_its_station_weighted(db, network):
+    living = Living(db, network, "local", ["height_difference"], side=2)
+
+    def observe(name):
+        value = living.world.places[name][2]
+        row = {"kind": "height", "from_station": name, "value": value, "sigma": 1}
+        return db.insert("observation", row, network=network)[0]["id"]
+
+    first = observe("S1")
+    living.watch()
+    for edit in (lambda: observe("S2"), lambda: living.change(first, "enabled = false")):
+        edit()
+        assert living.job()["method"] == "update"
+        living.check()
+
+
+def test_a_weakly_held_rotation_of_baselines_is_not_taken_for_linear(db, network):
+    """Three fixed stations lie almost on one line, about which an edit tilts the network."""
+    living = Living(db, network, *GNSS, side=4, spacing=3000.0)
+    ends = np.array([living.world.places[name] for name in ("S0", "S15")])
+    living.world.places[living.found(1.5, 1.5)] = tuple(
+        ends.mean(axis=0) + np.array([0.0004, 0, 0])
+    )
+    living.register(["S16"], fixed=["S16"])
+    line = living.observe((name, "S16") for name in ("S5", "S6", "S9"))[0]
+    living.watch(options={"unknowns": ["rotation"]})
+    for edit in (lambda: living.change_value(0.03, line), *[living.disable] * 4):
+        edit()
+        living.job()
+        living.check()

@@ -7,7 +7,7 @@ import numpy as np
 from trigpoint import memory, parallel
 from trigpoint.adjustment.engine import Solution
 from trigpoint.adjustment.normal import Cofactors
-from trigpoint.arrays import NO_INDICES, Bools, Ints, all_in_row, any_in_row, distinct
+from trigpoint.arrays import NO_INDICES, Bools, Floats, Ints, all_in_row, any_in_row, distinct
 from trigpoint.updating import limits
 from trigpoint.updating.factorised import Factorised
 from trigpoint.updating.groups import Groups
@@ -155,6 +155,18 @@ class Standing:
         self.reduced = Reduced(factorised.column_cofactors(), unknowns, slots, added, removed)
         self._reduced_is_current = True
 
+    def moves_from(self, loads: Floats) -> Floats:
+        """What some (nodes, slots) loads would add to x, in full."""
+        factorised, reduced, loads = self.factorised, self.reduced, loads.ravel()
+        size, old = factorised.node_count * factorised.slots, factorised.columns.unknowns
+        moves, on_top = np.zeros_like(loads), loads[reduced.unknowns]
+        moves[:size], on_top[: len(old)] = factorised.solve(loads[:size]), 0
+        if len(reduced.unknowns):
+            more, forces = reduced.respond(on_top - reduced.change @ moves[reduced.unknowns])
+            moves[reduced.unknowns[len(old) :]] = more[len(old) :]
+            moves[:size] += factorised.solve(np.bincount(old, forces, size).astype(float))
+        return moves.reshape(factorised.x.shape)
+
     def settle(self, fronts: Ints, observations: Ints) -> Ints:
         """Solve again some fronts, and those of some observations, and return all that were.
 
@@ -209,7 +221,10 @@ class Standing:
             sheet.leeway[:, 1] -= np.abs(hat - sheet.hat).max(axis=(1, 2))
             sheet.hat[:], sheet.counted[:] = hat, True
             self._note_places(sheet)
-        return self.factorised.change_cofactors(*change)
+        fronts, factorised = self.factorised.change_cofactors(*change), self.factorised
+        for sheet, own in self.groups_of(fronts):
+            factorised.weakest_check = min(factorised.weakest_check, sheet.checks(own).min())
+        return fronts
 
     def nearly_unchecked(self, fronts: Ints) -> Ints:
         """Observations that have just lost their check, where only an exact figure can tell."""

@@ -32,6 +32,7 @@ class Factorised:
         order = normal.pattern.plan.fronts.order
         self.number, self.node_count, self.slots = ranks(order), len(order), unknowns.slots
         self.sheets = self._gather(solution)
+        self.weakest_check = min(float(sheet.checks(slice(None)).min()) for sheet in self.sheets)
         self.sum_of_squares = solution.sum_of_squares
         """Of the misclosures."""
 
@@ -48,7 +49,7 @@ class Factorised:
         even = np.where(in_metres, np.median(scale[in_metres]) if in_metres.any() else 1, scale)
         self.reach = Reach(self._factor, np.where(active, even, 1e-30), np.sqrt(pinned.clip(min=0)))
         self._owned = [self._sort(index) for index in range(len(self.sheets))]
-        self._largest_sigma = float(np.sqrt(variances[in_metres].max(initial=0)))
+        self.largest_sigma = float(np.sqrt(variances[in_metres].max(initial=0)))
 
         # No sigma of a station, or of one against another, is under its unit.
         turns = np.where(active, limits.SKIPPED_TURN, np.inf)
@@ -82,7 +83,9 @@ class Factorised:
                 some = slice(start, start + parallel.BATCH)
                 nodes, matrix = sheet.nodes[some], sheet.matrix[some]
                 change = matrix @ shifts.take(nodes, axis=0).reshape(len(nodes), -1, axes)
-                np.maximum.at(felt, fronts[some], np.abs(change).max(axis=1))
+                np.maximum.at(
+                    felt, fronts[some], (np.abs(change) / sheet.checks(some)[..., None]).max(axis=1)
+                )
                 pulls = (matrix.mT @ change).ravel()
                 width = self.slots * axes
                 np.add.at(
@@ -110,11 +113,12 @@ class Factorised:
         return [Groups.joined(parts) for parts in by_shape.values()]
 
     def _scale(self, units: Floats) -> Floats:
-        """Moves of the unknowns that together change no whitened equation by more than 1."""
+        """Moves of the unknowns that together change no normalised residual by more than 1."""
         most = np.full(self.node_count, 1e-9)
         for sheet in self.sheets:
             own = units.take(sheet.nodes, axis=0).reshape(len(sheet), -1)
-            sums = np.einsum("mrk,mk->mr", np.abs(sheet.matrix), own).max(axis=1)
+            sums = np.einsum("mrk,mk->mr", np.abs(sheet.matrix), own) / sheet.checks(slice(None))
+            sums = sums.max(axis=1)
             np.maximum.at(most, sheet.nodes.ravel(), np.repeat(sums, sheet.shape[1]))
         return np.asarray(units / most[:, None]).ravel()
 
@@ -133,8 +137,9 @@ class Factorised:
 
     def tolerates(self, turn: Floats, error: Floats) -> Bools:
         """Whether derivatives may be out by a share, and whitened equations by an error."""
-        moves = error * self._largest_sigma
-        return (turn <= limits.UNLINEARISED_TURN) & (moves <= limits.UNLINEARISED_MOVE)
+        moves = error * self.largest_sigma
+        most_turn = min(limits.UNLINEARISED_TURN, limits.UNLINEARISED_CHECK * self.weakest_check)
+        return (turn <= most_turn) & (moves <= limits.UNLINEARISED_MOVE)
 
     @property
     def column_bytes(self) -> int:
@@ -169,11 +174,17 @@ class Factorised:
         before, nodes = sheet.misclosure[chosen], sheet.nodes[chosen].ravel()
         sheet.misclosure[chosen] = misclosure
         self.sum_of_squares += float(np.sum(misclosure**2) - np.sum(before**2))
-        pulls = np.einsum("mrk,mr->mk", sheet.matrix[chosen], misclosure - before)
         self._total.fill(0)
-        np.add.at(self._total.reshape(-1, self.slots), nodes, pulls.reshape(-1, self.slots))
+        sheet.add_pulls(chosen, misclosure - before, self._total.reshape(-1, self.slots))
         self._factor.forward(self._total, self.reach.paths(nodes))
         self._y += self._total
+
+    def solve(self, loads: Floats) -> Floats:
+        """In full, and with no effect on `x`."""
+        order, sides = self._factor.layout.order, np.empty_like(loads)
+        sides[order] = loads
+        held = self._solved_border @ self._freed(loads @ self._solved_border)
+        return np.asarray(self._factor.solve(sides)[order] - held)
 
     def column_cofactors(self) -> Floats:
         border = self._solved_border[self.columns.unknowns]

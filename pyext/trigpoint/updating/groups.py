@@ -10,6 +10,7 @@ from trigpoint.adjustment.frame import CurvedFrame, Frame
 from trigpoint.adjustment.stochastic import Block
 from trigpoint.adjustment.survey import ANGULAR, COORDINATES, UP, Kind, Observations, Survey, Table
 from trigpoint.arrays import Bools, Floats, Ints
+from trigpoint.quality.reliability import UNCHECKED
 
 _LINEAR = (Kind.BASELINE, Kind.HEIGHT_DIFFERENCE, *COORDINATES)
 _RADIUS = 6.371e6
@@ -37,6 +38,8 @@ class Groups(Table):
     """How much a length changes with the heights of its ends, which its derivatives leave out."""
     metres: Floats
     """The most that a whitened residual of 1 comes to, along a line or across it."""
+    error: Floats
+    """Roughly, what their linear form now misses of a whitened equation."""
     alive: Bools
     counted: Bools
     """Whether the cofactors have it."""
@@ -64,6 +67,7 @@ class Groups(Table):
             curvature=curvature,
             lift=lift,
             metres=metres,
+            error=np.zeros(count),
             alive=np.ones(count, bool),
             counted=np.zeros(count, bool),
             shown=np.zeros(block.rows.shape),
@@ -74,10 +78,20 @@ class Groups(Table):
     def shape(self) -> tuple[int, int]:
         return self.rows.shape[1], self.nodes.shape[1]
 
+    def checks(self, chosen: Ints | slice) -> Floats:
+        """(g, r): the root of each equation's redundancy; 1 where nothing checks it at all."""
+        share = 1 - np.einsum("mii->mi", self.hat[chosen])
+        return np.sqrt(np.where(share < UNCHECKED / 2, 1, share))
+
     def times(self, x: Floats, chosen: Ints) -> Floats:
         own = x.take(self.nodes.take(chosen, axis=0), axis=0)
         matrix = self.matrix.take(chosen, axis=0)
         return np.asarray(np.einsum("mrk,mk->mr", matrix, own.reshape(-1, matrix.shape[2])))
+
+    def add_pulls(self, chosen: Ints, values: Floats, total: Floats) -> None:
+        """Add A' times (g, r) values to the (nodes, slots) total."""
+        pulls = np.einsum("mrk,mr->mk", self.matrix[chosen], values)
+        np.add.at(total, self.nodes[chosen].ravel(), pulls.reshape(-1, total.shape[1]))
 
     def residuals(self, x: Floats, chosen: Ints) -> Floats:
         return self.times(x, chosen) - self.misclosure.take(chosen, axis=0)
@@ -88,13 +102,14 @@ def traits_of(survey: Survey, frame: Frame, heights_move: bool) -> Floats:
     seen = survey.observations
     traits = np.zeros((len(seen), 3))
     traits[:, 2] = np.maximum(np.maximum(seen.sigma[:, 0], seen.sigma[:, 1]), seen.sigma[:, 2])
-    curved = np.flatnonzero(~seen.are(*_LINEAR))
+    turned = seen.are(Kind.BASELINE) & any("baseline" in name for name in survey.parameters)
+    curved = np.flatnonzero(~seen.are(*_LINEAR) | turned)
     if len(curved):
         ends, own = seen.stations[curved], seen.take(curved)
         places = np.column_stack([frame.plan, frame.height])
         others = np.where(ends[:, 1:] < 0, ends[:, 1:2], ends[:, 1:])
         lines = places[others] - places[ends[:, :1]]
-        lines[~(own.plumbed | own.are(Kind.SLOPE_DISTANCE)), :, UP] = 0
+        lines[~(own.plumbed | own.are(Kind.SLOPE_DISTANCE, Kind.BASELINE)), :, UP] = 0
         lengths = np.maximum(np.linalg.norm(lines, axis=2), 1e-3)
         traits[curved, 0] = 1 / lengths.min(axis=1)
         if heights_move and isinstance(frame, CurvedFrame):

@@ -77,7 +77,7 @@ class Ledger:
         named = np.append(edit.indices, self._due_lines(effect, drifted))
         reweighed = NO_INDICES if effect.reweighed is None else effect.reweighed
         fronts = self._standing.settle(np.union1d(effect.moved, reweighed), named)
-        stations, sets = self._due_unknowns(fronts, drifted, edit.joining)
+        stations, sets = self._due_unknowns(fronts, drifted, np.append(edit.joining, edit.restated))
         due = self._due_groups(fronts, named)
         indices = distinct(sheet.rows[own] // 3 for sheet, own in due)
         part = network.part(indices, x, stations)
@@ -150,13 +150,13 @@ class Ledger:
         drift[old] = 0
         return np.append(old, nodes[nodes >= len(drift)])
 
-    def _due_unknowns(self, fronts: Ints, drifted: Ints, joining: Ints) -> tuple[Ints, Ints]:
+    def _due_unknowns(self, fronts: Ints, drifted: Ints, named: Ints) -> tuple[Ints, Ints]:
         """The stations, and the sets of directions."""
         network, x, axes = self.network, self._running.x, len(self.network.axes)
         nodes = self._nodes(fronts)
         moves = x.take(nodes, axis=0) - self._x.take(nodes, axis=0)
         far = np.einsum("ni,ni->n", moves[:, :axes], moves[:, :axes]) > limits.UNSTORED_MOVE**2
-        stations = [joining, network.station_at[nodes[far]]]
+        stations = [named, network.station_at[nodes[far]]]
         sets = [network.set_at[nodes[np.abs(moves[:, -1]) > limits.UNSTORED_TURN]]]
         if len(drifted):
             near, own = network.station_at[drifted], network.set_at[drifted]

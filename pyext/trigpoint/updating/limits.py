@@ -11,8 +11,9 @@ SKIPPED_MOVE = 2e-5
 SKIPPED_TURN = 5e-8
 """Radians, in an orientation, a shared unknown or their sigmas: 0.01 arc-seconds."""
 SKIPPED_RESIDUAL = 0.02
-"""In the observation's sigmas."""
+"""In a normalised residual."""
 SKIPPED_REDUNDANCY = 5e-4
+"""As a share of the redundancy number itself."""
 UNSTORED_MOVE = 6e-5
 UNSTORED_RESIDUAL = 5e-5
 UNSTORED_SIGMA = 3e-5
@@ -22,8 +23,12 @@ UNSTORED_TEST = 0.02
 UNSTORED_REDUNDANCY = 3e-4
 """As a share of the redundancy number itself."""
 UNLINEARISED_MOVE = 5e-6
+UNTRIED_MOVE = 1e-6
+"""What the observations that a trial leaves out could cause, if their errors all added up."""
 UNLINEARISED_TURN = 5e-5
 """The relative change in an observation's derivatives."""
+UNLINEARISED_CHECK = 5e-4
+"""The same, over the root of the least redundancy number: so weak a check rests on geometry."""
 
 LARGEST_MOVE = 1.0
 """Metres from the full adjustment."""

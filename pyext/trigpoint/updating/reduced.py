@@ -36,11 +36,11 @@ class Reduced:
     ):
         self.unknowns, self._old, self._slots = unknowns, len(cofactors), slots
         self._order = np.argsort(unknowns)
-        self._change = self._normal(added) - self._normal(removed)
+        self.change = self._normal(added) - self._normal(removed)
         self._root = root = _square_root(cofactors)
         old, rank = self._old, root.shape[1]
         tick()
-        half = np.hstack([self._change[:, :old] @ root, self._change[:, old:].toarray()])
+        half = np.hstack([self.change[:, :old] @ root, self.change[:, old:].toarray()])
         system = np.vstack([root.T @ half[:old], half[old:]])
         system[np.arange(rank), np.arange(rank)] += 1
         size = np.diag(system).copy()
@@ -100,7 +100,7 @@ class Reduced:
         old, rank = self._old, self._root.shape[1]
         solved = self._solve(np.concatenate([self._root.T @ loads[:old], loads[old:]]))
         moves = np.concatenate([self._root @ solved[:rank], solved[rank:]])
-        return moves, (loads - self._change @ moves)[:old]
+        return moves, (loads - self.change @ moves)[:old]
 
     def cofactors(self, nodes: Ints, matrix: Floats) -> Floats:
         """(g, r, r): those of the functions that `design` takes."""

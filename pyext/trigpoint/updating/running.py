@@ -35,6 +35,8 @@ class Edit:
     """Stations that had no observation, in ascending order."""
     start: Floats
     """Their approximate coordinates, or NaN."""
+    restated: Ints
+    """Stations to give out again, whether or not they move."""
 
 
 @dataclass(frozen=True)
@@ -72,11 +74,17 @@ class Running:
         due, moved, reweighed, rounds = edit.indices, NO_INDICES, [], 0
         while not rounds or len(due):
             if (rounds := rounds + 1) > limits.MOST_ROUNDS:
-                raise CannotUpdateError("full.large_move")
+                raise self._moved_too_far(np.arange(network.node_count))
             standing.replace(list(self._linearise(due, edit)), may_keep=rounds == 1)
             phase("iterating")
-            moved = np.union1d(moved, standing.solve(network.active))
+            try:
+                moved = np.union1d(moved, standing.solve(network.active))
+            except CannotUpdateError:
+                if rounds > 1:  # too many lines have turned
+                    raise self._moved_too_far(np.arange(network.node_count)) from None
+                raise
             due = self._outdated(moved)
+            due = due if len(due) else self._failing_the_trial(edit)
             if not len(due) and standing.uncounted():
                 phase("inverting")
                 reweighed.append(standing.count())
@@ -166,10 +174,43 @@ class Running:
         """
         if len(added := self._bent(self.standing.groups_of(NO_INDICES))):
             return added
-        moves = self.x.take(self.standing.factorised.nodes_of(fronts), axis=0)
-        if not np.abs(moves[:, : len(self.network.axes)]).max(initial=0) <= limits.LARGEST_MOVE:
-            raise CannotUpdateError("full.large_move")
+        nodes = self.standing.factorised.nodes_of(fronts)
+        moves = np.abs(self.x.take(nodes, axis=0)[:, : len(self.network.axes)])
+        if not moves.max(initial=0) <= limits.LARGEST_MOVE:
+            raise self._moved_too_far(nodes)
         return self._bent(self.standing.groups_of(fronts, only_curved=True))
+
+    def _failing_the_trial(self, edit: Edit) -> Ints:
+        """The worst observations, if a step with the true equations would still move a station.
+
+        Errors that are harmless one by one can add up along a weakly held motion.
+        """
+        sheets, network = self.standing.sheets, self.network
+        errors = [sheet.error * sheet.alive for sheet in sheets]
+        sizes = np.sort(np.concatenate([error[error > 0] for error in errors]))
+        harmless = np.sqrt(np.cumsum(sizes**2)) * self.standing.factorised.largest_sigma
+        if (untried := harmless.searchsorted(limits.UNTRIED_MOVE)) == len(sizes):
+            return NO_INDICES
+
+        def beyond(least: float) -> list[tuple[Groups, Ints]]:
+            return [(s, np.flatnonzero(e >= least)) for s, e in zip(sheets, errors, strict=True)]
+
+        loads, tried = np.zeros_like(self.x), beyond(sizes[untried])
+        for sheet, own in tried:
+            sheet.add_pulls(own, sheet.residuals(self.x, own), loads)
+        for groups in self._linearise(distinct(sheet.rows[own] // 3 for sheet, own in tried), edit):
+            groups.add_pulls(np.arange(len(groups)), groups.misclosure, loads)
+        step = self.standing.moves_from(loads * network.active)
+        size = np.abs(step[network.station_at >= 0, : len(network.axes)]).max()
+        if size <= limits.UNLINEARISED_MOVE:
+            return NO_INDICES
+        return distinct(sheet.rows[own] // 3 for sheet, own in beyond(sizes[-1] / 10))
+
+    def _moved_too_far(self, nodes: Ints) -> CannotUpdateError:
+        stations = self.network.station_at[nodes]
+        moves = np.linalg.norm(self.x[nodes, : len(self.network.axes)], axis=1) * (stations >= 0)
+        name, metres = self.network.stations.names[stations[moves.argmax()]], moves.max()
+        return CannotUpdateError("full.large_move", station=name, metres=metres)
 
     def _bent(self, groups: Iterable[tuple[Groups, Ints]]) -> Ints:
         factorised, axes, found = self.standing.factorised, len(self.network.axes), []
@@ -177,13 +218,17 @@ class Running:
             moved = self.x[sheet.nodes[chosen]]
             if sheet.at.shape[1]:
                 moved -= sheet.at[chosen].reshape(moved.shape)
-            moved, placed = moved[..., :axes], self.network.station_at[sheet.nodes[chosen]] >= 0
+            placed = self.network.station_at[sheet.nodes[chosen]] >= 0
+            shared = np.isin(sheet.nodes[chosen], self.network.parameter_nodes)
+            strain = np.abs(moved[..., -1] * shared).max(axis=1)
+            moved = moved[..., :axes] * placed[..., None]
             apart = (np.linalg.norm(moved - moved[:, :1], axis=2) * placed).max(axis=1)
-            turn = apart * sheet.curvature[chosen]
-            slopes = np.abs(sheet.matrix[chosen]).reshape(len(chosen), -1, self.network.slots)
+            turn = apart * sheet.curvature[chosen] + strain
+            slopes = np.abs(sheet.matrix[chosen]).max(axis=1).reshape(*placed.shape, -1)
             missed = turn * apart + sheet.lift[chosen] * np.abs(moved[..., -1]).max(axis=1)
-            error = missed * slopes[..., :axes].max(axis=(1, 2))
+            error = missed * (slopes[..., :axes].max(axis=2) * placed).max(axis=1)
             error += turn * np.abs(sheet.residuals(self.x, chosen)).max(axis=1)
+            sheet.error[chosen] = error * (sheet.curvature[chosen] > 0)
             sound = factorised.tolerates(turn, error)
             sound &= np.abs(moved).max(axis=(1, 2)) <= limits.LARGEST_MOVE
             found.append(sheet.rows[chosen[~sound]] // 3)

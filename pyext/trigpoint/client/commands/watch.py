@@ -6,7 +6,7 @@ from trigpoint.client.parameters import area_option, names_option, options_optio
 from trigpoint.client.stored import find_network
 
 _WATCH = """SELECT trigpoint.watch(
-    %(network)s, %(task)s, nullif(%(options)s || %(more)s::jsonb, '{}'), %(system)s, %(model)s,
+    %(network)s, %(task)s, nullif(%(more)s::jsonb || %(options)s, '{}'), %(system)s, %(model)s,
     %(fixed)s, %(datum)s, %(stations)s, NULL, %(area)s::text::geometry, %(tolerance)s,
     %(at_commit)s)"""
 

@@ -5,6 +5,7 @@ from typing import Any, get_args
 
 from trigpoint.adjustment.survey import Model
 from trigpoint.errors import InvalidInputError, TooLargeError, quoted
+from trigpoint.messages import Message
 from trigpoint.server.assembly.request import (
     DEFAULT_TOLERANCE,
     AdjustOptions,
@@ -13,7 +14,7 @@ from trigpoint.server.assembly.request import (
     UnifyRequest,
 )
 from trigpoint.server.bridge.arguments import choice, number, require
-from trigpoint.server.bridge.database import scalar
+from trigpoint.server.bridge.database import scalar, warn
 from trigpoint.server.bridge.dispatch import entry
 from trigpoint.server.bridge.options import read_options
 from trigpoint.server.register.network import read_network
@@ -43,6 +44,8 @@ def watch(network: str, task: str | None, at_commit: bool | None, given: dict[st
             detail="The limit is 2,000 stations and 20,000 observations.",
             hint='Watch a smaller subset, or leave out at_commit and run "trigpoint worker".',
         )
+    if at_commit and arguments.get("options", {}).get("incremental"):
+        warn(Message("warning.not_incremental"))
     renewed = scalar(
         """UPDATE trigpoint.watch SET at_commit = $at_commit
            WHERE (network, task, arguments, owner) = ($network, $task, $arguments, current_user)

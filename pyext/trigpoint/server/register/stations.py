@@ -96,12 +96,12 @@ class StationRows(Table):
     """(n, 2) longitude and latitude on the map, in degrees."""
 
     @cached_property
-    def numbers(self) -> dict[str | None, int]:
+    def _index(self) -> dict[str | None, int]:
         return {None: -1, **dict(zip(self.names.tolist(), range(len(self)), strict=True))}
 
     def index(self, names: Sequence[str | None]) -> Ints:
         """The index of each name; -1 for None, and -2 for a station that is not here."""
-        found = map(self.numbers.get, names, repeat(-2))
+        found = map(self._index.get, names, repeat(-2))
         return np.fromiter(found, np.intp, len(names))
 
     def named(self, names: Iterable[str] | None) -> Bools:

@@ -39,7 +39,8 @@ class Marks(Table):
     given: Floats
     observed: Bools
     held: Bools
-    role: Ints
+    datum: Bools
+    weighted: Bools
     place: Floats
     geoid: Floats
     height_assumed: Bools
@@ -57,15 +58,13 @@ class Marks(Table):
         heights: Heights,
         place: Floats,
     ) -> Self:
-        """`datum` and `weighted` say which stations have those roles."""
-        counted = observed & ~heights.ignored
-        held, estimated = (any_in_row(counted & own) for own in (stations.held, ~stations.held))
         return cls(
             names=stations.names,
             given=stations.given,
             observed=observed,
             held=stations.held,
-            role=np.select([held & ~estimated, held, weighted, datum], [4, 3, 2, 1], 0),
+            datum=datum,
+            weighted=weighted,
             place=place,
             geoid=heights.geoid,
             height_assumed=np.broadcast_to(heights.assumed, len(stations)),
@@ -78,6 +77,11 @@ class Marks(Table):
     def counted(self) -> Bools:
         """(n, 3): the observed coordinates that are reported."""
         return np.asarray(self.observed & ~(self.height_assumed[:, None] & [False, False, True]))
+
+    @property
+    def roles(self) -> Ints:
+        held, estimated = (any_in_row(self.counted & own) for own in (self.held, ~self.held))
+        return np.select([held & ~estimated, held, self.weighted, self.datum], [4, 3, 2, 1], 0)
 
 
 @dataclass(frozen=True)
@@ -169,7 +173,7 @@ class Rows:
         }
         return {
             "station": self.names.at(every),
-            "role": Words(_ROLES).at(marks.role),
+            "role": Words(_ROLES).at(marks.roles),
             "geom": Shapes(self.on_map),
             **drawing.degrees(self.on_map),
             **{name: floats(values) for name, values in figures.items()},

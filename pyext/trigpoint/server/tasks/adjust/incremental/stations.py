@@ -7,8 +7,9 @@ from typing import TypeVar
 import numpy as np
 
 from trigpoint.adjustment.engine import Solution
-from trigpoint.adjustment.survey import UP, Kind, Observations, Stations, Survey, Table
+from trigpoint.adjustment.survey import COORDINATES, UP, Kind, Observations, Stations, Survey, Table
 from trigpoint.arrays import Bools, Ints, any_in_row, with_room
+from trigpoint.messages import listed
 from trigpoint.server.assembly.given import Given, give_stations
 from trigpoint.server.assembly.request import AdjustRequest
 from trigpoint.server.bridge.database import Row, scalar
@@ -32,9 +33,10 @@ class KeptStations:
         assert loaded.origins is not None
         self._request: AdjustRequest = inputs.request
         self._options, self._systems = loaded.options, loaded.systems
-        self.rows, self.coordinates = loaded.origins.stations, loaded.origins.coordinates
+        self.rows, self.coordinates = replace(loaded.origins.stations), loaded.origins.coordinates
         self.given: Given = loaded.origins.given
-        self.marks, self.index = marks.with_room(MOST_ADDED), self.rows.numbers
+        self.marks = marks.with_room(MOST_ADDED)
+        self.index: dict[str, int] = dict(zip(self.rows.names, range(len(self.rows)), strict=True))
         seen = loaded.survey.observations
         self._blank = replace(loaded.survey, observations=seen.take(seen.ids[:0]))
         self._kinds = np.unique(seen.kind[seen.ids >= 0])
@@ -61,8 +63,8 @@ class KeptStations:
         """Read again the stations `names`, and those that have entered the subset `members`."""
         if members is not None:
             inside = set(members)
-            if not inside.issuperset(self.rows.names.tolist()):
-                raise CannotUpdateError("full.station")
+            if left := self.index.keys() - inside:
+                raise _edited(left)
             names = (names & inside) | inside.difference(self.index)
         if not names:
             return
@@ -70,8 +72,10 @@ class KeptStations:
         rows = read_stations(network, wanted)
         known = np.array([name in self.index for name in rows.names], bool)
         at = self.indices(rows.names)
-        if len(at) < len(names & self.index.keys()) or self.reached[at].any():
-            raise CannotUpdateError("full.station")
+        if gone := (names & self.index.keys()).difference(rows.names):
+            raise _edited(gone)
+        if self.reached[at].any():
+            raise _edited(self.rows.names[at[self.reached[at]]])
         self._require_same_systems(wanted)
         coordinates = read_coordinates(network, wanted, rows, system, self._options.set_name)
         if any(
@@ -97,7 +101,7 @@ class KeptStations:
             set_name=self._options.set_name,
         )
         if not set(found) <= {self._blank.system.name}.intersection(self._systems):
-            raise CannotUpdateError("full.station")
+            raise _edited(names)
 
     def exchange(self, old: Observations, new: Observations, network: Row) -> Ints:
         """Put some observations in the place of others, and return the stations that join."""
@@ -137,12 +141,25 @@ class KeptStations:
         self.reached[joining] = True
         return joining
 
+    def new_roles(self, stations: Ints) -> Ints:
+        """Those among some that an observed coordinate has come to, or has left."""
+        direct = self._counts[stations][:, np.isin(self._kinds, COORDINATES)] > 0
+        given = self.given.weighted[stations] & self._observed[stations]
+        weighted = any_in_row(direct) | any_in_row(given)
+        changed: Ints = stations[weighted != self.marks.weighted[stations]]
+        self.marks.weighted[stations] = weighted
+        return changed
+
     def _digest(self) -> Survey:
         """With one observation for each kind at each station."""
         station, kind = np.nonzero(self._counts[: len(self.rows)])
         blank = Stations.of(self.rows.names, np.full((len(self.rows), 3), np.nan))
         seen = Observations.of(_as_digested(self._kinds)[kind], station[:, None], 0.0, 0.0)
         return replace(self._blank, stations=blank, observations=seen)
+
+
+def _edited(names: Iterable[str]) -> CannotUpdateError:
+    return CannotUpdateError("full.station", stations=listed(sorted(names), 3))
 
 
 def _as_digested(kinds: Ints) -> Ints:

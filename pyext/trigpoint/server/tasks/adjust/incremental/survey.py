@@ -100,6 +100,7 @@ class KeptSurvey:
             correlations=replace(correlations, observations=indices[correlations.observations]),
             joining=joining,
             start=stations.given.start[joining],
+            restated=stations.new_roles(np.setdiff1d(ends, -1)),
         )
 
     def _placed_by_the_map(self, names: set[str]) -> set[str]:
