@@ -13,6 +13,8 @@ Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 BATCH = 8192
+"""Rows: few enough that their arrays stay in the processor's cache."""
+_FEW_BATCHES = 8
 
 _allowed = 1
 
@@ -80,9 +82,14 @@ def _ticking(work: Callable[[Item], Value], item: Item) -> Value:
     return work(item)
 
 
+def in_batches(work: Callable[[Item], Value], batches: Sequence[Item]) -> list[Value]:
+    """`each`, for batches of up to BATCH rows. A few are done before a new thread pays its way."""
+    with allowing(_allowed if len(batches) > _FEW_BATCHES else 1):
+        return each(work, batches)
+
+
 def in_slices(work: Callable[[slice], object], count: int) -> None:
-    """`each`, for rows few enough at a time that their arrays stay in the processor's cache."""
-    each(work, [slice(start, start + BATCH) for start in range(0, count, BATCH)])
+    in_batches(work, [slice(start, start + BATCH) for start in range(0, count, BATCH)])
 
 
 def _start(helpers: list[threading.Thread]) -> None:

@@ -60,7 +60,7 @@ class Pattern:
         # A sum costs as much as all the blocks, so each takes about that many shares.
         rounds = np.cumsum([part.nodes.size + pairs.size for part, pairs in parts]) // len(blocks)
         for end in [*np.flatnonzero(np.diff(rounds)) + 1, len(parts)]:
-            targets, values = zip(*parallel.each(_shares, parts[start:end]), strict=True)
+            targets, values = zip(*parallel.in_batches(_shares, parts[start:end]), strict=True)
             blocks += add_up(targets, values, len(blocks)).reshape(blocks.shape)
             start = end
         node, slot = np.nonzero(~self.unknowns.active)

@@ -43,7 +43,7 @@ class Stochastic:
 
     def weigh(self, sigma: Floats) -> list[Block]:
         """The blocks for (m, 3) standard deviations."""
-        blocks = parallel.each(
+        blocks = parallel.in_batches(
             lambda batch: _plain_block(batch, sigma.take(batch.members, axis=0)), self._plain
         )
         if self._clusters:
@@ -66,7 +66,7 @@ class Stochastic:
         leading = {batch.kind: k for k, batch in reversed(list(enumerate(self._plain)))}
         done = {index: plain(index) for index in leading.values()}
         others = [index for index in range(len(self._plain)) if index not in done]
-        done |= zip(others, parallel.each(plain, others), strict=True)
+        done |= zip(others, parallel.in_batches(plain, others), strict=True)
         linked = [linearise(batch, self.survey, self.unknowns, state) for batch in self._linked]
         return [done[index] for index in range(len(done))] + [
             _whiten(block, cluster.gather(linked, self.unknowns.slots))

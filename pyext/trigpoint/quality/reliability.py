@@ -124,7 +124,7 @@ def reliability_from_hats(
                 checked = checked[group[:, None, None], three[:, :, None], three[:, None, :]]
             vector_test[owner[group, first]] = _quadratic_form(checked, weighted[own], weight[own])
 
-    parallel.each(fill, range(len(blocks)))
+    parallel.in_batches(fill, range(len(blocks)))
     unchecked = (checked_weight < UNCHECKED * weight) | (dof == 0)
     sharpness = np.sqrt(np.where(unchecked, np.nan, checked_weight))
     return Reliability(

@@ -8,7 +8,7 @@ import numpy as np
 from trigpoint.solver.fronts import Fronts
 
 # Less work than this, in products of two blocks, is over before a second thread helps.
-_WORTH_SHARING = 2e7
+_WORTH_SHARING = 2e8
 _UNEVEN = 1.08
 _MOST_A_THREAD = 4
 

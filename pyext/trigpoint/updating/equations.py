@@ -176,8 +176,8 @@ class Standing:
         for sheet in self.factorised.sheets:
             places, found = self.find(sheet, observations)
             owners.append(sheet.nodes[places[found]].min(axis=1))
-        paths = np.array(self.factorised.reach.paths(distinct(owners)), np.intp)
-        return self.factorised.settle(np.union1d(fronts, paths))
+        own = self.factorised.reach.front_of_node[distinct(owners)]
+        return self.factorised.settle(np.union1d(fronts, own))
 
     def show(self, sheet: Groups, chosen: Ints) -> Ints:
         """Those of some groups that are past their leeway, whose residuals then count as shown."""

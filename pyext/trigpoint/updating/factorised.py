@@ -108,7 +108,7 @@ class Factorised:
             return replace(groups, misclosure=-groups.shown)
 
         by_shape = defaultdict(list)
-        for groups in parallel.each(one, range(len(solution.blocks))):
+        for groups in parallel.in_batches(one, range(len(solution.blocks))):
             by_shape[groups.shape].append(groups)
         return [Groups.joined(parts) for parts in by_shape.values()]
 
@@ -208,9 +208,11 @@ class Factorised:
         return self._solved
 
     def settle(self, fronts: Ints) -> Ints:
-        """As the last `follow`, solving at least `fronts`, which include their parents."""
-        if not np.isin(fronts, self._solved).all():
-            self._solved = self._solution.follow(self._total, np.union1d(fronts, self._solved))
+        """As the last `follow`, with at least `fronts` solved."""
+        if len(missing := np.setdiff1d(fronts, self._solved)):
+            first_nodes = self.reach.starts[missing] // self.slots
+            more = self._solution.follow(self._total, np.array(self.reach.paths(first_nodes)))
+            self._solved = np.union1d(self._solved, more)
         return self._solved
 
     def change_cofactors(self, forces: Floats, signs: Floats) -> Ints:
