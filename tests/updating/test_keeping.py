@@ -82,19 +82,18 @@ def test_map_windows_on_ellipses_use_an_index_and_miss_none(db):
             assert f"result_{index}_ellipse" in str(db.rows(f"EXPLAIN {indexed}"))
 
 
-def test_with_no_room_to_keep_its_solution_a_watch_still_adjusts(db, network, session):
-    """Few stations and many baselines take more to keep than to adjust."""
-    living = Living(session(), f"crowded {network}", "korea2000", ["baseline"], side=2)
-    db.rows(
-        """INSERT INTO trigpoint.observation
-               (network, kind, from_station, to_station, dx, dy, dz, sigma)
-           SELECT network, kind, from_station, to_station, dx, dy, dz, sigma
-           FROM trigpoint.observation, generate_series(1, 3300) WHERE network = %s""",
-        living.name,
+def test_with_no_room_to_keep_its_solution_a_watch_still_adjusts(network, session):
+    living = Living(session(), f"small {network}", "korea2000", ["baseline"], side=2)
+    living.call("adjust")
+    # In this connection alone, keeping is now estimated at more than any machine has.
+    living.db.rows(
+        """DO $$
+import sys
+sys.modules["trigpoint.server.tasks.adjust.incremental"]._BYTES_AN_EQUATION = 10**13
+$$ LANGUAGE plpython3u"""
     )
-    db.rows("UPDATE trigpoint.setting SET memory_limit_mb = 52")
     status = living.watch()
-    assert (status["reason"], status["kept_mb"]) == (str(Message("full.memory")), None), status
+    assert (status["reason"], status["kept_mb"]) == (str(Message("full.memory")), None)
 
 
 def test_workers_leave_a_watch_to_its_keeper_which_gives_up_its_memory_or_is_killed(db, session):
