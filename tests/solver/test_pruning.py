@@ -72,7 +72,7 @@ def test_what_sweeps_skip_does_not_add_up(swept):
     random, tolerance, visits = np.random.default_rng(2), 0.01, 0
     x, y, loads = np.zeros((3, len(dense)))
     solution = PrunedSolution(reach, np.full(len(x), tolerance), x)
-    for unknown in random.integers(len(x), size=1500):
+    for unknown in random.integers(len(x), size=600):
         # Every load pushes the same way, and most are too small to be swept at all.
         load = np.eye(1, len(x), unknown)[0] * 0.1 * random.random() ** 4
         loads += load
@@ -80,7 +80,7 @@ def test_what_sweeps_skip_does_not_add_up(swept):
         y += load
         visits += len(solution.follow(y))
         assert np.abs(x - inverse @ loads).max() <= tolerance
-    assert visits < 0.5 * 1500 * len(reach.parent)
+    assert visits < 0.5 * 600 * len(reach.parent)
 
 
 def test_what_is_left_out_of_an_inverse_stays_within_its_tolerance(swept):

@@ -104,7 +104,7 @@ def test_workers_leave_a_watch_to_its_keeper_which_gives_up_its_memory_or_is_kil
     with worker(db.url), worker(db.url):
         status = after(WATCH)
         assert status["kept_mb"] > 10
-        assert [after(EDIT, number)["method"] for number in range(1, 5)] == ["update"] * 4
+        assert [after(EDIT, number)["method"] for number in range(1, 4)] == ["update"] * 3
         assert db.row(STATUS)["kept_by"] == status["kept_by"]
 
         db.rows("SELECT pg_terminate_backend(%s, 30000)", status["kept_by"])

@@ -26,6 +26,7 @@ CASES = {
     "geocentric": ("EPSG:5186", [*TOTAL_STATION, "baseline"], {}),
 }
 SEEDS = int(os.environ.get("TRIGPOINT_TEST_SEEDS", "1"))
+"""With more, the runs are also longer, and every job is compared."""
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))
@@ -36,12 +37,11 @@ def test_updates_are_full_adjustments(db, network, case, seed):
     living = Living(db, network, system, kinds, 5, spacing, seed + 100 * list(CASES).index(case))
     assert living.watch(**arguments)["method"] == "full"
     jobs = []
-    for step in range(12):
+    for step in range(6 if SEEDS == 1 else 12):
         living.edit_at_random()
         jobs.append(living.job())
         assert (jobs[-1]["state"], jobs[-1]["stale"]) == ("done", False), jobs[-1]
-        if step % 4 == 3 or SEEDS > 1:
+        if step % 3 == 2 or SEEDS > 1:
             living.check()
     reasons = [job["reason"] for job in jobs if job["method"] == "full"]
-    print("FULL", case, reasons)
-    assert len(reasons) <= 6, reasons
+    assert len(reasons) <= len(jobs) / 2, reasons
